@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+# Browser, broker and packaging tests need more than Python; they have targets of their own.
+PLAIN = not browser and not broker and not packaging
+PYTEST = $(BIN)/python -m pytest -q -n 2
+
+.PHONY: demo test test-postgresql test-browser test-broker test-packaging lint
+
+demo: $(VENV)/.has-run
+	$(BIN)/attune-web demo
+
+test: $(VENV)/.has-test
+	$(PYTEST) -m "$(PLAIN)"
+	@echo "Not run: make test-postgresql, test-browser, test-broker and test-packaging."
+
+test-postgresql: $(VENV)/.has-test
+	@test -n "$$ATTUNE_TEST_DATABASE_URL" || { echo "Set ATTUNE_TEST_DATABASE_URL."; exit 1; }
+	$(PYTEST) -m "$(PLAIN)"
+
+test-browser test-broker test-packaging: test-%: $(VENV)/.has-dev
+	$(PYTEST) -m $*
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	DJANGO_SETTINGS_MODULE=tests.settings $(BIN)/python manage.py makemigrations --check --dry-run
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

@@ -1,0 +1,14 @@
+from django.apps import AppConfig
+from django.db.backends.signals import connection_created
+
+
+class ExecutionsConfig(AppConfig):
+    name = "executions"
+    label = "attune_executions"
+    verbose_name = "Attune executions"
+    default_auto_field = "django.db.models.BigAutoField"
+
+    def ready(self) -> None:
+        from executions.db.sqlite import tune
+
+        connection_created.connect(tune, dispatch_uid="attune.sqlite")

@@ -1,0 +1,61 @@
+"""Prompt word of committed changes: direct within a process, by NOTIFY between processes.
+
+It only saves waiting. Every listener also polls, so a lost message costs time and nothing else.
+"""
+
+import secrets
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from functools import partial
+
+from django.db import transaction
+
+from executions.conf import conf
+from executions.db import statements
+from executions.db.sql import on_postgresql
+
+CHANNEL = "attune"
+#: Marks this process's own notifications, which it has already delivered directly.
+SENDER = secrets.token_hex(4)
+
+
+class Topic(StrEnum):
+    #: Executions may be claimed, now or at a new time, or a place has come free.
+    READY = "ready"
+    #: Executions were cancelled or paused while a worker held them.
+    STOPPED = "stopped"
+    ENDED = "ended"
+
+
+#: Takes the ids concerned, which are unknown (empty) for word from another process.
+#: It runs on the committing thread, so it must be quick and must not use the database.
+Listener = Callable[[Collection[int]], None]
+
+_listeners: dict[Topic, list[Listener]] = {topic: [] for topic in Topic}
+
+#: When each topic was last delivered, by `time.monotonic`.
+last_heard = dict.fromkeys(Topic, 0.0)
+
+
+def publish(topic: Topic, ids: Collection[int]) -> None:
+    """Tell listeners once the current transaction has committed."""
+    transaction.on_commit(partial(deliver, topic, ids))
+    if topic is not Topic.ENDED and conf().LISTEN and on_postgresql():
+        statements.NOTIFY(channel=CHANNEL, payload=f"{SENDER} {topic}")
+
+
+def deliver(topic: Topic, ids: Collection[int] = ()) -> None:
+    last_heard[topic] = time.monotonic()
+    for listener in tuple(_listeners[topic]):
+        listener(ids)
+
+
+@contextmanager
+def listening(topic: Topic, listener: Listener) -> Iterator[None]:
+    _listeners[topic].append(listener)
+    try:
+        yield
+    finally:
+        _listeners[topic].remove(listener)

@@ -1,0 +1,53 @@
+"""The one clock. It follows the database server's time, and tests can move it."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+Duration = float | timedelta
+
+_LONGEST = timedelta(days=365 * 1000).total_seconds()
+_ROUND_TRIP = timedelta(seconds=0.25)
+
+_skew = timedelta(0)
+_moved = timedelta(0)
+
+
+def now() -> datetime:
+    return datetime.now(UTC) + _skew + _moved
+
+
+def after(seconds: float) -> datetime:
+    return now() + timedelta(seconds=seconds)
+
+
+def until(moment: datetime) -> float:
+    return (moment - now()).total_seconds()
+
+
+def follow(server_timestamp: float) -> None:
+    """Adopt the server's time, unless the difference is small enough to be the round trip."""
+    global _skew
+    skew = timedelta(seconds=server_timestamp - time.time())
+    if abs(skew - _skew) > _ROUND_TRIP:
+        _skew = skew if abs(skew) > _ROUND_TRIP else timedelta(0)
+
+
+def move(by: timedelta) -> None:
+    global _moved
+    _moved += by
+
+
+def reset() -> None:
+    global _moved
+    _moved = timedelta(0)
+
+
+def seconds(duration: Duration, what: str) -> float:
+    """Check a duration that a user gave as `what`."""
+    if isinstance(duration, timedelta):
+        duration = duration.total_seconds()
+    if isinstance(duration, bool) or not isinstance(duration, int | float):
+        raise TypeError(f"{what} must be seconds or a timedelta, not {type(duration).__name__}")
+    if not 0 <= duration <= _LONGEST:
+        raise ValueError(f"{what} must be between 0 seconds and 1,000 years, not {duration}")
+    return float(duration)

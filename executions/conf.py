@@ -1,0 +1,58 @@
+"""The `ATTUNE` settings dict: every key, with its default."""
+
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any
+
+from django.conf import settings
+from django.core.signals import setting_changed
+from django.dispatch import receiver
+
+KIB = 1024
+MIB = 1024 * KIB
+
+
+@dataclass(frozen=True)
+class Settings:
+    # Workers
+    CONCURRENCY: int = 16
+    LEASE_SECONDS: float = 15.0
+    POLL_SECONDS: float = 0.1
+    SHUTDOWN_SECONDS: float = 5.0
+    LINGER_SECONDS: float = 2.0
+    MAX_CRASHES: int = 5
+
+    # Databases
+    LISTEN: bool = True
+    TUNE_SQLITE: bool = True
+
+    # Limits
+    ARTIFACT_BYTES: int = 256 * KIB
+    MAX_VALUE_BYTES: int = 32 * MIB
+    MAX_DEPTH: int = 1_000
+    MAX_TREE_SIZE: int = 1_000_000
+    MAX_STEPS: int = 100_000
+    MAX_LOG_LINES: int = 1_000
+    MAX_LOG_LINE_LENGTH: int = 8_000
+
+    # Graphs
+    MAX_YAML_BYTES: int = 1 * MIB
+
+    # Schedules, retention and Celery
+
+    # The site
+
+
+KEYS = frozenset(field.name for field in fields(Settings))
+
+
+@cache
+def conf() -> Settings:
+    given = getattr(settings, "ATTUNE", {})
+    return Settings(**{key: value for key, value in given.items() if key in KEYS})
+
+
+@receiver(setting_changed)
+def _reload(setting: str, **kwargs: Any) -> None:
+    if setting == "ATTUNE":
+        conf.cache_clear()

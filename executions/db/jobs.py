@@ -1,0 +1,52 @@
+"""A job is a piece of database work that can be rolled back and run again."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from django.db import connections, transaction
+
+from executions.db import locks
+from executions.db.failures import Unsure, is_outage
+
+#: Does the same work for many items at once, and returns a result for each.
+Operation = Callable[[list[Any]], Sequence[Any]]
+
+
+class Mode(Enum):
+    READ = auto()
+    #: One statement that may be repeated, so it needs no transaction of its own.
+    STATEMENT = auto()
+    TRANSACTION = auto()
+
+
+@dataclass(slots=True, eq=False)
+class Job:
+    operation: Operation
+    item: Any
+    mode: Mode
+    trees: Collection[int] = ()
+
+
+def perform(jobs: Sequence[Job]) -> list[Any]:
+    """Run jobs under one commit, those of one operation in one call, and return their results."""
+    groups: dict[Operation, list[Job]] = {}
+    for job in jobs:
+        groups.setdefault(job.operation, []).append(job)
+    if len(groups) == 1 and all(job.mode is not Mode.TRANSACTION for job in jobs):
+        return list(jobs[0].operation([job.item for job in jobs]))
+
+    results: dict[Job, Any] = {}
+    committing = False
+    try:
+        with transaction.atomic():
+            locks.begin(tree for job in jobs for tree in job.trees)
+            for operation, group in groups.items():
+                results.update(zip(group, operation([job.item for job in group]), strict=True))
+            committing = True
+    except Exception as error:
+        if committing and is_outage(error) and connections["default"].vendor != "sqlite":
+            raise Unsure(f"the connection broke during a commit: {error}") from error
+        raise
+    return [results[job] for job in jobs]

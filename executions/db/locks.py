@@ -1,0 +1,45 @@
+"""Locks that last until the transaction ends. On SQLite the write lock already covers them.
+
+Whatever changes a tree's shape (starting a child, ending, cancelling, pausing, resuming) holds
+that tree's lock, so nothing is spawned behind a cancel's back and two last children cannot miss
+each other. Steps, claims and parking lock only their own row.
+"""
+
+import hashlib
+from collections.abc import Iterable
+
+from executions import clock
+from executions.conf import conf
+from executions.db import statements
+from executions.db.sql import on_postgresql
+
+# The top bits keep our advisory locks apart from the host's.
+_TREES = 0x4154 << 48
+_NAMES = 0x4155 << 48
+
+
+def lock_trees(root_ids: Iterable[int]) -> None:
+    if on_postgresql():
+        statements.LOCK(keys=_tree_keys(root_ids))
+
+
+def lock_name(name: str) -> None:
+    if on_postgresql():
+        digest = hashlib.blake2b(name.encode(), digest_size=6).digest()
+        statements.LOCK(keys=[_NAMES | int.from_bytes(digest)])
+
+
+def begin(root_ids: Iterable[int] = ()) -> None:
+    """Open one of our own transactions: lock its trees, and set the clock by the server's.
+
+    The server ends the session if it stays idle for a lease, so that a process frozen in the
+    middle of a transaction does not keep its locks.
+    """
+    if on_postgresql():
+        idle = str(int(conf().LEASE_SECONDS * 1000))
+        [(_, _, server_time)] = statements.BEGIN(idle=idle, keys=_tree_keys(root_ids))
+        clock.follow(float(server_time))
+
+
+def _tree_keys(root_ids: Iterable[int]) -> list[int]:
+    return sorted({_TREES | root_id for root_id in root_ids})

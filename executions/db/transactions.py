@@ -1,0 +1,137 @@
+"""Every read and write of the runtime comes through here.
+
+Work joins the caller's transaction if there is one. Otherwise it commits by itself and is run
+again after a deadlock or a busy database, so it must change nothing but the database.
+"""
+
+import logging
+import random
+import threading
+import time
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from contextvars import ContextVar, copy_context
+from functools import partial
+from typing import Any, TypeVar
+
+from django.db import Error, connections, transaction
+
+from executions.db import locks, writer
+from executions.db.failures import Unsure, is_contention, is_outage
+from executions.db.jobs import Job, Mode, perform
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+logger = logging.getLogger("attune.database")
+
+CONTENTION_SECONDS = 60
+RECONNECT_SECONDS = 0.25
+COMPLAINT_SECONDS = 30
+
+#: Set on a worker's threads: they sit out an outage, until this event tells them to give up.
+patience: ContextVar[threading.Event | None] = ContextVar("attune.patience", default=None)
+
+#: Rises with each outage, so that holders of other connections know to check theirs.
+outages = 0
+_complained_at: float | None = None
+
+
+def read(work: Callable[[], T]) -> T:
+    result: T = _run(Job(_call_each, _bound(work), Mode.READ))
+    return result
+
+
+def write(work: Callable[[], T], trees: Collection[int] = ()) -> T:
+    """Run `work` in a transaction that holds the locks of the trees with these root ids."""
+    result: T = _run(Job(_call_each, _bound(work), Mode.TRANSACTION, trees))
+    return result
+
+
+def write_together(
+    operation: Callable[[list[Item]], Sequence[T]],
+    item: Item,
+    trees: Collection[int] = (),
+    mode: Mode = Mode.TRANSACTION,
+) -> T:
+    """As `write`, but other threads' items for the same operation may share the call."""
+    result: T = _run(Job(operation, item, mode, trees))
+    return result
+
+
+def _bound(work: Callable[[], T]) -> Callable[[], T]:
+    return partial(copy_context().run, work)
+
+
+def _call_each(works: list[Callable[[], Any]]) -> list[Any]:
+    return [work() for work in works]
+
+
+def _run(job: Job) -> Any:
+    connection = connections["default"]
+    shared = writer.current
+    if connection.in_atomic_block or (shared and connection is shared.connection):
+        return _join(job)
+    began = time.monotonic()
+    reconnected = False
+    while True:
+        try:
+            result = _attempt(job)
+        except Error as error:
+            giving_up = patience.get()
+            patient = giving_up is not None and not giving_up.is_set()
+            if is_contention(error):
+                if not patient and (giving_up or time.monotonic() - began > CONTENTION_SECONDS):
+                    raise
+                time.sleep(random.uniform(0, 0.002))
+                continue
+            if not is_outage(error):
+                raise
+            _note_outage(error, patient)
+            with suppress(Error):
+                connection.close()
+            if isinstance(error, Unsure) and job.mode is Mode.TRANSACTION:
+                raise
+            if reconnected and not patient:
+                raise
+            time.sleep(RECONNECT_SECONDS if reconnected else 0)
+            reconnected = True
+        else:
+            if _complained_at is not None and job.mode is not Mode.READ:
+                _note_recovery()
+            return result
+
+
+def _attempt(job: Job) -> Any:
+    shared = writer.current
+    if shared and (job.mode is not Mode.READ or patience.get()):
+        try:
+            return shared.submit(job)
+        except writer.Overtaken:
+            pass
+    return perform([job])[0]
+
+
+def _join(job: Job) -> Any:
+    if job.mode is not Mode.TRANSACTION:
+        return job.operation([job.item])[0]
+    with transaction.atomic():
+        if job.trees:
+            locks.lock_trees(job.trees)
+        return job.operation([job.item])[0]
+
+
+def _note_outage(error: Error, patient: bool) -> None:
+    global outages, _complained_at
+    outages += 1
+    now = time.monotonic()
+    if patient and (_complained_at is None or now - _complained_at > COMPLAINT_SECONDS):
+        _complained_at = now
+        cause = " ".join(str(error).split())
+        logger.error("The database is unavailable, so work stops until it is back: %s", cause)
+
+
+def _note_recovery() -> None:
+    global _complained_at
+    _complained_at = None
+    logger.warning("The database is back; work continues.")

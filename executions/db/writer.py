@@ -1,0 +1,168 @@
+"""Group commit: while a worker runs, the threads of its process share one connection.
+
+There is no writer thread. Whoever finds the connection free does its own job at once, with no
+hand-over; jobs that arrive meanwhile queue up, and the first of them then commits them all.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from django.db import Error, connections
+
+from executions.db.failures import Unsure, is_outage, is_transient
+from executions.db.jobs import Job, Mode, perform
+
+#: How long a job queues behind a blocked commit before it tries on a connection of its own.
+QUEUE_SECONDS = 0.5
+#: SQLite's busy handler backs off to 100 ms, which starves a process beside a busy one.
+#: The shared connection gives up early instead, and its jobs are tried again.
+BUSY_MILLISECONDS = 10
+
+
+class Overtaken(Exception):
+    """The job was not run here."""
+
+
+class _Ticket:
+    __slots__ = ("done", "error", "job", "result", "turn")
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.done = False
+        self.result: Any = None
+        self.error: BaseException | None = None
+        self.turn = threading.Lock()
+        self.turn.acquire()
+
+
+class Writer:
+    def __init__(self) -> None:
+        self.connection: Any = connections.create_connection("default")
+        self.connection.inc_thread_sharing()
+        self._lock = threading.Lock()
+        self._queue: list[_Ticket] = []
+        self._busy = False
+        self._closed = False
+
+    def submit(self, job: Job) -> Any:
+        ticket = _Ticket(job)
+        with self._lock:
+            if self._closed:
+                raise Overtaken
+            self._queue.append(ticket)
+            leads, self._busy = not self._busy, True
+        if not leads:
+            self._await_turn(ticket)
+        if not ticket.done:
+            self._lead()
+        if ticket.error is not None:
+            raise ticket.error
+        return ticket.result
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            if not self._busy:
+                self._disconnect()
+
+    def _await_turn(self, ticket: _Ticket) -> None:
+        try:
+            if ticket.turn.acquire(timeout=QUEUE_SECONDS):
+                return
+        except BaseException:
+            # Interrupted: do not leave the lead to a thread that is no longer there.
+            if not self._withdraw(ticket):
+                ticket.turn.acquire()
+                if not ticket.done:
+                    self._pass_on()
+            raise
+        if self._withdraw(ticket):
+            raise Overtaken
+        ticket.turn.acquire()
+
+    def _withdraw(self, ticket: _Ticket) -> bool:
+        with self._lock:
+            if ticket not in self._queue or not ticket.turn.locked():
+                return False
+            self._queue.remove(ticket)
+            return True
+
+    def _lead(self) -> None:
+        with self._lock:
+            batch, self._queue = self._queue, []
+        own = connections["default"]
+        connections["default"] = self.connection
+        try:
+            for ticket in batch:
+                if ticket.job.mode is Mode.READ:
+                    self._commit([ticket])
+            if writes := [ticket for ticket in batch if not ticket.done]:
+                self._commit(writes)
+        finally:
+            connections["default"] = own
+            self._pass_on()
+            for ticket in batch:
+                if not ticket.done:
+                    ticket.done, ticket.error = True, Unsure("the commit was interrupted")
+                ticket.turn.release()
+
+    def _pass_on(self) -> None:
+        with self._lock:
+            if self._queue:
+                self._queue[0].turn.release()
+                return
+            self._busy = False
+            if self._closed:
+                self._disconnect()
+
+    def _commit(self, tickets: list[_Ticket]) -> None:
+        try:
+            self._connect()
+            results = perform([ticket.job for ticket in tickets])
+        except Exception as error:
+            if len(tickets) > 1 and not is_transient(error):
+                for ticket in tickets:
+                    self._commit([ticket])
+                return
+            if is_outage(error):
+                self._disconnect()
+            for ticket in tickets:
+                ticket.done, ticket.error = True, error
+        else:
+            for ticket, result in zip(tickets, results, strict=True):
+                ticket.done, ticket.result = True, result
+
+    def _connect(self) -> None:
+        if self.connection.connection is None:
+            self.connection.ensure_connection()
+            if self.connection.vendor == "sqlite":
+                with self.connection.cursor() as cursor:
+                    cursor.execute(f"PRAGMA busy_timeout = {BUSY_MILLISECONDS}")
+
+    def _disconnect(self) -> None:
+        with suppress(Error):
+            self.connection.close()
+
+
+current: Writer | None = None
+_users = 0
+_users_lock = threading.Lock()
+
+
+@contextmanager
+def shared() -> Iterator[None]:
+    """Send this process's jobs through one writer for as long as anyone is inside."""
+    global current, _users
+    with _users_lock:
+        _users += 1
+        current = current or Writer()
+    try:
+        yield
+    finally:
+        with _users_lock:
+            _users -= 1
+            if not _users and current:
+                current.close()
+                current = None

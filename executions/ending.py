@@ -1,0 +1,143 @@
+"""Ending an execution. Every route leads to `settle`, in the same transaction and tree lock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple, Self
+
+from django.db.models import F
+
+from executions import bus, clock, ledger, transitions, values, waiting
+from executions.db import statements
+from executions.db.sql import Row
+from executions.leases import Lease
+from executions.models import Event, Execution, ExecutionQuerySet
+from executions.models.execution import SUMMARY_LENGTH
+from executions.text import storable
+from executions.waiting import Wait
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An error, ready to store."""
+
+    stored: str
+    summary: str
+    traceback: str
+    #: The step in which it began, if any.
+    step_id: int | None = None
+    #: The deepest execution behind it, if that is another one.
+    cause_id: int | None = None
+
+    @classmethod
+    def of(
+        cls, error: BaseException, *, step_id: int | None = None, cause_id: int | None = None
+    ) -> Self:
+        stored = values.dump_error(error)
+        shown = values.show(stored)
+        summary = ": ".join(filter(None, (shown["type"], " ".join(shown["message"].split()))))
+        return cls(stored, storable(summary, SUMMARY_LENGTH), shown["traceback"], step_id, cause_id)
+
+    def columns(self, root_id: int) -> dict[str, object]:
+        return {
+            "stored_error": values.keep(self.stored, root_id),
+            "error_summary": self.summary,
+            "failed_step_id": self.step_id,
+            "cause": self.cause_id or F("id"),
+        }
+
+
+class Completion(NamedTuple):
+    lease: Lease
+    #: From `values.dump`.
+    result: str
+
+
+def complete(completions: list[Completion]) -> list[bool]:
+    """Complete each execution that is still running under its lease, and say which were."""
+    now = clock.now()
+    ended = statements.COMPLETE(
+        [
+            (lease.execution_id, lease.token, values.keep(result, lease.root_id), now)
+            for lease, result in completions
+        ]
+    )
+    ledger.transitions([row[0] for row in ended])
+    _settle([row[:-1] for row in ended])
+    done = {(row[0], row[-1]) for row in ended}
+    return [(lease.execution_id, lease.token) in done for lease, _ in completions]
+
+
+def fail(lease: Lease, failure: Failure) -> None:
+    changes = failure.columns(lease.root_id) | transitions.NO_LEASE
+    settle(transitions.apply("fail", lease.row(), actor="", message=failure.summary, **changes))
+
+
+def retry(execution: Execution, failure: Failure, at: datetime, attempts: int) -> None:
+    """Put the execution off until its next attempt, of `attempts`. The lease is void at once."""
+    ledger.record(
+        execution.id,
+        execution.root_id,
+        Event.Kind.ATTEMPT,
+        failure.summary,
+        detail=failure.traceback,
+        attempt=execution.attempt,
+    )
+    wait = Wait.retry(at, execution.attempt, attempts, failure.summary)
+    task = execution.workflow_task
+    transitions.apply(
+        "retry",
+        Execution.objects.filter(id=execution.id),
+        message=failure.summary,
+        attempt=execution.attempt + 1,
+        lease=F("lease") + 1,
+        lease_owner=None,
+        lease_expires_at=None,
+        deadline=None,
+        crashes=0,
+        wake_at=at,
+        not_before=at,
+        wait_reason=wait.reason,
+        wait_key=wait.key,
+        wait_details=wait.details,
+        **({"workflow_task": task | {"retry_count": execution.attempt}} if task else {}),
+    )
+    bus.publish(bus.Topic.READY, [execution.id])
+
+
+def settle(ids: list[int]) -> None:
+    """Do what follows from these executions having ended."""
+    if ids:
+        ended: ExecutionQuerySet = transitions.with_ids(ids)
+        columns = ("id", "parent_id", "parent_step_id", "awaited", "batch_limit", "limited")
+        _settle(list(ended.values_list(*columns)))
+
+
+def _settle(ended: Sequence[Row]) -> None:
+    ids = [row[0] for row in ended]
+    if not ids:
+        return
+    gone = set(ids)
+    batches = {row[1:5] for row in ended if row[2] is not None and row[1] not in gone}
+    parents = set()
+    for parent_id, step_id, awaited, limit in batches:
+        if limit is not None:
+            refill(parent_id, step_id, limit)
+        if awaited and not statements.BATCH_IS_LIVE(parent=parent_id, step=step_id):
+            parents.add(parent_id)
+    waiting.wake(parents)
+    waiting.wake_watchers(ids)
+    if any(row[5] for row in ended):
+        bus.publish(bus.Topic.READY, [])
+    bus.publish(bus.Topic.ENDED, gone)
+
+
+def refill(parent_id: int, step_id: int, limit: int) -> None:
+    """Let a batch's held children go, in order, until `limit` are under way."""
+    [(under_way,)] = statements.BATCH_UNDER_WAY(parent=parent_id, step=step_id)
+    if under_way < limit:
+        released = statements.RELEASE_HELD(
+            parent=parent_id, step=step_id, limit=limit - under_way, now=clock.now()
+        )
+        if released:
+            bus.publish(bus.Topic.READY, [row[0] for row in released])

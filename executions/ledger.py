@@ -1,0 +1,58 @@
+"""Writes the ledger."""
+
+from collections.abc import Collection
+from typing import Any
+
+from executions import clock
+from executions.db import statements
+from executions.models import Event
+from executions.text import NAME_LENGTH, storable
+from executions.values import secrets
+
+MESSAGE_LENGTH = 8_000
+DETAIL_LENGTH = 32_000
+
+
+def transitions(ids: Collection[int], actor: str = "", message: str | None = None) -> None:
+    """Record the status that each of these executions has just been given."""
+    if ids:
+        statements.LOG_TRANSITIONS(
+            ids=list(ids),
+            now=clock.now(),
+            actor=storable(actor, NAME_LENGTH),
+            message=None if message is None else _safe(message, MESSAGE_LENGTH),
+        )
+
+
+def entry(
+    execution_id: int,
+    root_id: int,
+    kind: Event.Kind,
+    message: str = "",
+    *,
+    actor: str = "",
+    detail: str = "",
+    **columns: Any,
+) -> Event:
+    """An unsaved entry, with its text made safe to store and to show."""
+    return Event(
+        execution_id=execution_id,
+        root_id=root_id,
+        kind=kind,
+        actor=storable(actor, NAME_LENGTH),
+        message=_safe(message, MESSAGE_LENGTH),
+        detail=_safe(detail, DETAIL_LENGTH),
+        **columns,
+    )
+
+
+def record(
+    execution_id: int, root_id: int, kind: Event.Kind, message: str = "", **columns: Any
+) -> Event:
+    event = entry(execution_id, root_id, kind, message, **columns)
+    event.save()
+    return event
+
+
+def _safe(text: str, limit: int) -> str:
+    return storable(secrets.mask(text), limit)

@@ -1,0 +1,278 @@
+from __future__ import annotations
+
+from typing import Any, Self
+
+from django.apps import apps
+from django.db import models
+from django.db.models import Q
+from django.db.models.expressions import RawSQL
+
+from executions import clock, paths, values
+from executions.db import statements
+from executions.fields import JSONTextField, MomentField
+from executions.statuses import FINAL, LIVE, CancelPolicy, Kind, Status, WaitReason
+from executions.text import NAME_LENGTH
+
+SUMMARY_LENGTH = 300
+
+
+class ExecutionQuerySet(models.QuerySet["Execution"]):
+    def without_values(self) -> Self:
+        return self.defer("stored_parameters", "stored_result", "stored_error")
+
+    def live(self) -> Self:
+        return self.filter(status__in=LIVE)
+
+    def roots(self) -> Self:
+        return self.filter(parent=None)
+
+    def below(self, top: Execution) -> Self:
+        """The descendants of `top`. Filter on status too, to use the (status, path) index."""
+        if top.depth >= paths.LEVELS:
+            return self.filter(id__in=RawSQL(statements.DESCENDANTS, [top.id]))
+        low, high = paths.below(top.path, top.id)
+        return self.filter(path__gte=low, path__lt=high)
+
+    def tasks_of(self, workflow_execution_id: int) -> Self:
+        # A workflow execution has its execution's id, so the index on `parent` serves.
+        return self.filter(parent=workflow_execution_id, workflow_task__isnull=False)
+
+
+class Execution(models.Model):
+    """One node of a tree of work, of any kind."""
+
+    class Place(models.TextChoices):
+        NEEDED = "needed"
+        HELD = "held"
+
+    action_ref = models.CharField(max_length=NAME_LENGTH)
+    kind = models.CharField(max_length=10, choices=Kind)
+    status = models.CharField(max_length=10, choices=Status)
+    queue = models.CharField(max_length=NAME_LENGTH, default="default")
+    key = models.CharField(max_length=NAME_LENGTH, null=True)
+    #: Of the parameters, to tell a repeated start from a clash of keys.
+    fingerprint = models.CharField(max_length=32, null=True)
+    #: Random, so that idempotency keys differ between databases.
+    uid = models.CharField(max_length=32)
+    started_by = models.CharField(max_length=NAME_LENGTH, default="")
+
+    parent = models.ForeignKey(
+        "self", models.CASCADE, null=True, related_name="children", db_index=False
+    )
+    # A constraint would make every insert in a tree lock its root.
+    root = models.ForeignKey(
+        "self", models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False
+    )
+    depth = models.PositiveIntegerField(default=0)
+    path = models.BinaryField(default=b"")
+    #: The parent's step that started it. Children of one step are a batch.
+    parent_step_id = models.PositiveIntegerField(null=True)
+    #: 0, or the number of the parent's pass that was set aside together with this child.
+    superseded = models.PositiveIntegerField(default=0, db_default=0)
+    #: The parent wakes when the last of the batch ends.
+    awaited = models.BooleanField(default=False)
+    #: How many of the batch may be under way at once; the others are `held`.
+    batch_limit = models.PositiveIntegerField(null=True)
+    held = models.BooleanField(default=False)
+    #: The parent's step that took in this execution's failure.
+    noticed_step_id = models.PositiveIntegerField(null=True)
+    workflow_task = models.JSONField(null=True)
+
+    wait_reason = models.CharField(max_length=12, choices=WaitReason, null=True)
+    wait_key = models.TextField(null=True)
+    wait_details = JSONTextField(null=True)
+    #: A worker may claim it from this time on; NULL while something else must happen first.
+    wake_at = MomentField(null=True)
+    #: The end of a start delay or a back-off, which no wake-up shortens.
+    not_before = MomentField(null=True)
+    #: A wake-up came while it was running, so it must look again before it parks.
+    nudged = models.BooleanField(default=False, db_default=False)
+    #: Its ref has a concurrency limit, under which it needs or holds a `place` while live.
+    limited = models.BooleanField(default=False)
+    place = models.CharField(max_length=6, choices=Place, null=True)
+
+    #: The fencing token: it rises with every claim.
+    lease = models.PositiveBigIntegerField(default=0, db_default=0)
+    #: Stays set after a cancel or pause, until the step in flight has ended.
+    lease_owner = models.CharField(max_length=NAME_LENGTH, null=True)
+    lease_expires_at = MomentField(null=True)
+    #: Workers lost under it since it last made progress.
+    crashes = models.PositiveIntegerField(default=0, db_default=0)
+
+    timeout = models.FloatField(null=True)
+    deadline = MomentField(null=True)
+    retry = JSONTextField(null=True)
+    attempt = models.PositiveIntegerField(default=1, db_default=1)
+    #: Attempts made before the last resume, which do not count against the retries.
+    attempt_base = models.PositiveIntegerField(default=0, db_default=0)
+    #: Rises whenever steps are set aside.
+    pass_number = models.PositiveIntegerField(default=1, db_default=1)
+    cancel_policy = models.CharField(max_length=14, choices=CancelPolicy, null=True)
+    #: The ledger entry of the pause, cancel or timeout that stopped it.
+    stopped_by = models.BigIntegerField(null=True)
+
+    #: The deepest execution behind its failure, which may be itself.
+    cause = models.ForeignKey(
+        "self", models.DO_NOTHING, null=True, related_name="+", db_index=False, db_constraint=False
+    )
+    failed_step_id = models.PositiveIntegerField(null=True)
+    error_summary = models.CharField(max_length=SUMMARY_LENGTH, default="", db_default="")
+    progress_done = models.FloatField(null=True)
+    progress_total = models.FloatField(null=True)
+
+    created_at = MomentField(default=clock.now)
+    started_at = MomentField(null=True)
+    ended_at = MomentField(null=True)
+
+    #: The parameters are plain data that the worker must still convert by the signature.
+    unconverted = models.BooleanField(default=False)
+    stored_error = models.TextField(null=True)
+    stored_parameters = models.TextField(default="{}")
+    stored_result = models.TextField(null=True)
+
+    objects = ExecutionQuerySet.as_manager()
+
+    class Meta:
+        db_table = "attune_execution"
+        default_permissions = ("view", "delete")
+        permissions = [("operate_execution", "Can start, cancel, pause, resume and signal")]
+        indexes = [
+            models.Index(name="attune_exec_parent", fields=["parent", "id"]),
+            models.Index(name="attune_exec_root", fields=["root", "id"]),
+            models.Index(name="attune_exec_ref", fields=["action_ref", "id"]),
+            models.Index(name="attune_exec_status", fields=["status", "id"]),
+            models.Index(name="attune_exec_subtree", fields=["status", "path", "id"]),
+            models.Index(
+                name="attune_exec_batch",
+                fields=["parent", "parent_step_id", "id"],
+                condition=Q(parent_step_id__isnull=False),
+            ),
+            models.Index(
+                name="attune_exec_live_batch",
+                fields=["parent", "parent_step_id", "held", "id"],
+                condition=Q(parent_step_id__isnull=False, ended_at__isnull=True),
+            ),
+            models.Index(
+                name="attune_exec_due",
+                fields=["queue", "wake_at", "id"],
+                condition=Q(wake_at__isnull=False),
+            ),
+            models.Index(
+                name="attune_exec_lease",
+                fields=["lease_expires_at"],
+                condition=Q(lease_expires_at__isnull=False),
+            ),
+            models.Index(
+                name="attune_exec_deadline",
+                fields=["deadline"],
+                condition=Q(deadline__isnull=False),
+            ),
+            models.Index(
+                name="attune_exec_place",
+                fields=["place", "action_ref", "id"],
+                condition=Q(place__isnull=False),
+            ),
+        ]
+        constraints = [
+            models.UniqueConstraint(
+                name="attune_exec_key", fields=["action_ref", "key"], condition=Q(key__isnull=False)
+            ),
+            models.CheckConstraint(
+                name="attune_exec_final_has_end",
+                condition=Q(status__in=FINAL, ended_at__isnull=False)
+                | Q(status__in=LIVE, ended_at__isnull=True),
+            ),
+            models.CheckConstraint(
+                name="attune_exec_running_has_lease",
+                condition=~Q(status="running") | Q(lease_owner__isnull=False),
+            ),
+            models.CheckConstraint(
+                name="attune_exec_waiting_has_reason",
+                condition=~Q(status="waiting") | Q(wait_reason__isnull=False),
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.action_ref} #{self.id}"
+
+    @property
+    def is_final(self) -> bool:
+        return self.status in FINAL
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        parameters: dict[str, Any] = values.load(self.stored_parameters)
+        return parameters
+
+    @property
+    def result(self) -> Any:
+        return values.load(self.stored_result)
+
+    @property
+    def error(self) -> dict[str, str] | None:
+        """`type`, `message` and `traceback`, with secrets masked."""
+        error: dict[str, str] | None = values.show(self.stored_error)
+        return error
+
+    @property
+    def wait(self) -> dict[str, Any] | None:
+        """Why it waits. `executions.tree.waits` adds the awaited child's own wait."""
+        if self.wait_reason is None:
+            return None
+        return {"reason": self.wait_reason, "wait_key": self.wait_key, "details": self.wait_details}
+
+    def is_workflow_task(self) -> bool:
+        return self.workflow_task is not None
+
+    def get_workflow_execution(self) -> Any:
+        """The `WorkflowExecution` that this task belongs to, or None if it is not a task."""
+        if self.workflow_task is None:
+            return None
+        model = apps.get_model("attune_workflows", "WorkflowExecution")
+        return model.objects.get(id=self.workflow_task["workflow_execution"])
+
+    def get_parent(self) -> Execution | None:
+        return self.parent
+
+    def get_children(self) -> ExecutionQuerySet:
+        return Execution.objects.filter(parent=self).order_by("id")
+
+    def get_ancestors(self) -> ExecutionQuerySet:
+        """Nearest first."""
+        ids = RawSQL(statements.ANCESTORS, [self.id])
+        return Execution.objects.filter(id__in=ids).order_by("-id")
+
+    def get_descendants(self) -> ExecutionQuerySet:
+        """Oldest first."""
+        later = Execution.objects.filter(root=self.root_id, id__gt=self.id).order_by("id")
+        return later if self.parent_id is None else later.below(self)
+
+
+class Waiter(models.Model):
+    """`waiter` is woken when the last of its targets ends."""
+
+    waiter = models.ForeignKey(Execution, models.CASCADE, related_name="+", db_constraint=False)
+    target = models.ForeignKey(Execution, models.CASCADE, related_name="+", db_constraint=False)
+
+    class Meta:
+        db_table = "attune_waiter"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"#{self.waiter_id} waits for #{self.target_id}"
+
+
+class TreeSize(models.Model):
+    """How many descendants a root has, kept off the root's own row."""
+
+    root = models.OneToOneField(
+        Execution, models.CASCADE, primary_key=True, related_name="+", db_constraint=False
+    )
+    descendants = models.PositiveIntegerField()
+
+    class Meta:
+        db_table = "attune_tree_size"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.descendants} under #{self.root_id}"

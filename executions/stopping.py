@@ -1,0 +1,105 @@
+"""Cancel, pause and timeout. The caller holds the tree's lock, so nothing is spawned meanwhile.
+
+A stopped execution keeps its lease until the step in flight has ended, so that the step's result
+is still recorded and a resume waits for it. Each is marked with the ledger entry of the operation,
+which is how a resume finds everything that the operation stopped.
+"""
+
+from collections.abc import Sequence
+
+from executions import bus, ending, ledger, transitions
+from executions.ending import Failure
+from executions.errors import ExecutionCancelled
+from executions.models import Event, Execution, ExecutionQuerySet
+from executions.statuses import ACTIVE, LIVE, CancelPolicy, Kind
+
+
+def cancel(
+    top: Execution, *, reason: str = "", actor: str = "", cascade: bool = True, force: bool = False
+) -> list[int]:
+    """Cancel what is live of `top` and its subtree, and return the ids."""
+    own, below = _itself(top), _below(top, cascade)
+    if not own.live().exists() and not _stoppable(below, force).exists():
+        return []
+    event = ledger.record(top.id, top.root_id, Event.Kind.CANCEL, reason, actor=actor)
+    return _cancel(own, below, event, force)
+
+
+def would_cancel(top: Execution, *, cascade: bool = True, force: bool = False) -> int:
+    return (not top.is_final) + _stoppable(_below(top, cascade), force).count()
+
+
+def cancel_below(top: Execution, reason: str) -> list[int]:
+    """Cancel the descendants alone."""
+    below = _below(top)
+    if not below.exists():
+        return []
+    event = ledger.record(top.id, top.root_id, Event.Kind.CANCEL, reason)
+    return _cancel(Execution.objects.none(), below, event, force=True)
+
+
+def finish_cancel(spared: Execution) -> list[int]:
+    """Cancel an action that an earlier cancel allowed to finish, as part of that cancel."""
+    event = Event.objects.filter(id=spared.stopped_by or 0).get()
+    return _cancel(_itself(spared), Execution.objects.none(), event, force=True)
+
+
+def time_out(top: Execution, failure: Failure) -> list[int]:
+    event = ledger.record(top.id, top.root_id, Event.Kind.TIMEOUT, failure.summary)
+    changes = failure.columns(top.root_id) | {"stopped_by": event.id}
+    ids = transitions.apply("time out", _itself(top), actor="", message=event.message, **changes)
+    return _cancel(Execution.objects.none(), _below(top), event, force=False, ended=ids)
+
+
+def pause(top: Execution, *, reason: str = "", actor: str = "") -> list[int]:
+    parts = [
+        part.filter(status__in=ACTIVE, stopped_by=None) for part in (_itself(top), _below(top))
+    ]
+    if not any(part.exists() for part in parts):
+        return []
+    event = ledger.record(top.id, top.root_id, Event.Kind.PAUSE, reason, actor=actor)
+    ids = []
+    for part in parts:
+        ids += transitions.apply(
+            "pause", part, actor=actor, message=reason, stopped_by=event.id, deadline=None
+        )
+    bus.publish(bus.Topic.STOPPED, ids)
+    return ids
+
+
+def _cancel(
+    own: ExecutionQuerySet,
+    below: ExecutionQuerySet,
+    event: Event,
+    force: bool,
+    ended: Sequence[int] = (),
+) -> list[int]:
+    failure = Failure.of(ExecutionCancelled(event.message or "no reason was given"))
+    changes = failure.columns(event.root_id) | {"stopped_by": event.id}
+    ids = list(ended)
+    for part in (own, _stoppable(below, force)):
+        ids += transitions.apply(
+            "cancel", part, actor=event.actor, message=event.message, **changes
+        )
+    if not force:
+        # What is left was allowed to finish. The mark keeps it from retrying or spawning.
+        below.update(stopped_by=event.id)
+    ending.settle(ids)
+    bus.publish(bus.Topic.STOPPED, ids)
+    return ids
+
+
+def _itself(top: Execution) -> ExecutionQuerySet:
+    return Execution.objects.filter(id=top.id)
+
+
+def _below(top: Execution, cascade: bool = True) -> ExecutionQuerySet:
+    return Execution.objects.filter(status__in=LIVE if cascade else ()).below(top)
+
+
+def _stoppable(executions: ExecutionQuerySet, force: bool) -> ExecutionQuerySet:
+    if force:
+        return executions
+    return executions.exclude(
+        kind=Kind.ACTION, status="running", cancel_policy=CancelPolicy.ALLOW_FINISH
+    )

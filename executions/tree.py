@@ -1,0 +1,57 @@
+"""Questions about a subtree, each answered in a bounded number of queries."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from django.db.models import Count
+
+from executions.errors import NotFound
+from executions.models import Execution
+from executions.statuses import Status
+
+LARGEST_ID = 2**47 - 1
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A subtree, its top included."""
+
+    total: int
+    counts: dict[str, int]
+    #: The id of the deepest execution behind a failure in it.
+    cause: int | None
+
+
+def find(execution_id: int) -> Execution:
+    """An execution without its values, which load when they are asked for."""
+    if 0 < execution_id <= LARGEST_ID:
+        for execution in Execution.objects.without_values().filter(id=execution_id):
+            return execution
+    raise NotFound(f"there is no execution #{execution_id}")
+
+
+def summarise(top: Execution) -> Summary:
+    below = Execution.objects.filter(status__in=Status.values).below(top)
+    counts = dict(below.values_list("status").annotate(Count("*")).order_by())
+    counts[top.status] = counts.get(top.status, 0) + 1
+    cause = top.cause_id if top.status in ("failed", "timeout") else None
+    broken = [status for status in ("failed", "timeout") if status in counts]
+    if cause is None and broken and top.status != "completed":
+        first = Execution.objects.filter(status=broken[0], superseded=0).below(top)
+        cause = first.order_by("path", "id").values_list("cause_id", flat=True).first()
+    ordered = {status: counts[status] for status in Status.values if status in counts}
+    return Summary(sum(counts.values()), ordered, cause)
+
+
+def waits(executions: Iterable[Execution]) -> dict[int, dict[str, Any] | None]:
+    """Each execution's wait by its id, with the wait of an awaited child as `sub_waiting`."""
+    found = {execution.id: execution.wait for execution in executions}
+    on_child = [wait for wait in found.values() if wait and "sub_run_id" in wait["details"]]
+    children = Execution.objects.only("wait_reason", "wait_key", "wait_details").in_bulk(
+        [wait["details"]["sub_run_id"] for wait in on_child]
+    )
+    for wait in on_child:
+        child = children.get(wait["details"]["sub_run_id"])
+        wait["details"] = wait["details"] | {"sub_waiting": child and child.wait}
+    return found

@@ -1,0 +1,33 @@
+"""Values are stored as tagged JSON and come back as they went in.
+
+What JSON holds exactly is written as itself. Anything else is `{"$": tag, "v": ...}`, and so is
+a dict that has a `"$"` key of its own.
+"""
+
+from executions.values.secrets import Hidden
+from executions.values.storage import (
+    artifact_size,
+    content,
+    dump,
+    dump_error,
+    dump_with_fingerprint,
+    is_large,
+    keep,
+    load,
+    plain,
+    show,
+)
+
+__all__ = [
+    "Hidden",
+    "artifact_size",
+    "content",
+    "dump",
+    "dump_error",
+    "dump_with_fingerprint",
+    "is_large",
+    "keep",
+    "load",
+    "plain",
+    "show",
+]

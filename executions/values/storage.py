@@ -1,0 +1,119 @@
+"""Values as the text of a column. One too large for a column is kept as an artifact."""
+
+import hashlib
+import json
+from typing import Any
+
+from django.apps import apps
+
+from executions import db
+from executions.conf import conf
+from executions.errors import NotFound, UnstorableValue, ValueTooLarge
+from executions.values.decoding import decode
+from executions.values.display import simplify
+from executions.values.encoding import Encoder, tag
+from executions.values.exceptions import message_of
+
+_ARTIFACT = '{"$":"artifact"'
+_to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False).encode
+
+
+def dump(value: Any, what: str = "the value") -> str:
+    """`what` names the value in a refusal. Pass the text through `keep` to store it."""
+    return _dump(value, what, Encoder())
+
+
+def dump_with_fingerprint(value: Any, what: str) -> tuple[str, str]:
+    """Also give a digest that is the same for the same arguments; models count by their key."""
+    encoder = Encoder()
+    text = identity = _dump(value, what, encoder)
+    if encoder.has_more_than_identity:
+        identity = _dump(value, what, Encoder(identity=True))
+    return text, hashlib.blake2b(identity.encode(), digest_size=16).hexdigest()
+
+
+def dump_error(error: BaseException) -> str:
+    """Never refuses: of an error that is too large, the class and some of the message are kept."""
+    try:
+        return dump(error)
+    except Exception:
+        kept = Encoder().encode(Exception(message_of(error)[:1000]))
+        names = [f"{cls.__module__}:{cls.__qualname__}" for cls in type(error).__mro__]
+        kept["v"] |= {"type": type(error).__name__, "classes": names}
+        return _to_json(kept)
+
+
+def _dump(value: Any, what: str, encoder: Encoder) -> str:
+    try:
+        text = _to_json(encoder.encode(value))
+    except (UnstorableValue, RecursionError) as error:
+        raise UnstorableValue(f"{what} cannot be stored: {error}") from None
+    limit = conf().MAX_VALUE_BYTES
+    if _exceeds(text, limit):
+        raise ValueTooLarge(
+            f"{what} is {len(text.encode()):,} bytes, over the limit of {limit:,} (MAX_VALUE_BYTES)"
+        )
+    return text
+
+
+def load(text: str | None) -> Any:
+    if text is None:
+        return None
+    text = content(text)
+    data = json.loads(text)
+    return decode(data) if '"$"' in text else data
+
+
+def show(text: str | None) -> Any:
+    """A stored value as plain JSON data, with its secrets masked."""
+    return None if text is None else simplify(json.loads(content(text)))
+
+
+def plain(value: Any) -> Any:
+    """A Python value as plain JSON data, secrets and all."""
+    return simplify(Encoder().encode(value), reveal=True)
+
+
+def is_large(text: str | None) -> bool:
+    return text is not None and _exceeds(text, conf().ARTIFACT_BYTES)
+
+
+def keep(text: str, root_id: int) -> str:
+    """What to put in a column of that tree. Call it in the transaction that writes the column."""
+    if not is_large(text):
+        return text
+    raw = text.encode()
+    sha256 = hashlib.sha256(raw).hexdigest()
+    artifacts, uses = _model("Artifact"), _model("ArtifactUse")
+    # The lock keeps pruning from removing the artifact before its new use is committed.
+    db.lock_name(f"artifact {sha256}")
+    if not artifacts.objects.filter(sha256=sha256).exists():
+        artifacts.objects.create(sha256=sha256, size=len(raw), content=text)
+    uses.objects.get_or_create(artifact_id=sha256, root_id=root_id)
+    return _to_json(tag("artifact", sha256, size=len(raw)))
+
+
+def artifact_size(text: str | None) -> int | None:
+    """The size in bytes of the artifact that a column refers to, without loading it."""
+    return json.loads(text)["size"] if text and text.startswith(_ARTIFACT) else None
+
+
+def content(text: str) -> str:
+    """A column's value as `dump` gave it, read from its artifact if it has one."""
+    if not text.startswith(_ARTIFACT):
+        return text
+    sha256 = json.loads(text)["v"]
+    found = _model("Artifact").objects.filter(sha256=sha256).values_list("content", flat=True)
+    stored: str | None = db.read(found.first)
+    if stored is None:
+        raise NotFound(f"the artifact {sha256} is missing")
+    return stored
+
+
+def _exceeds(text: str, limit: int) -> bool:
+    return len(text) * 4 > limit and len(text.encode()) > limit
+
+
+def _model(name: str) -> Any:
+    # The models decode their values through this module, so it cannot import them.
+    return apps.get_model("attune_executions", name)

@@ -1,0 +1,1 @@
+"""The faces of the runtime: dashboard, admin, REST and command line."""

@@ -1,0 +1,1 @@
+"""The bundled Django project, which the `attune-web` command runs."""

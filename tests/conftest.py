@@ -1,0 +1,69 @@
+import pytest
+from django.conf import settings
+
+from executions import clock
+from tests.support.processes import WorkerProcess
+from workflows import Worker, registry
+
+ON_POSTGRESQL = "postgresql" in settings.DATABASES["default"]["ENGINE"]
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("postgresql") and not ON_POSTGRESQL:
+        pytest.skip("needs PostgreSQL: set ATTUNE_TEST_DATABASE_URL")
+
+
+@pytest.fixture(autouse=True)
+def _own_definitions_and_clock():
+    """What a test defines is forgotten afterwards, so the next can use the same names."""
+    before = {definition.ref: definition for definition in registry.everything()}
+    yield
+    for definition in registry.everything():
+        if before.get(definition.ref) is not definition:
+            registry.unregister(definition.ref)
+    for ref, definition in before.items():
+        if registry.find(ref) is None:
+            registry.register(definition)
+    clock.reset()
+
+
+@pytest.fixture
+def worker(transactional_db):
+    """A real worker in this process, on every queue. For no threads, use `attune`."""
+    with Worker(["*"]) as running:
+        yield running
+
+
+@pytest.fixture(
+    params=[
+        pytest.param("attune", marks=pytest.mark.django_db, id="inline"),
+        pytest.param("worker", marks=pytest.mark.django_db(transaction=True), id="threads"),
+    ]
+)
+def either_worker(request):
+    """Runs a test twice: with no threads, and on a real worker."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def spawn(transactional_db):
+    """Starts worker processes, with a lease of one second, and kills those left at the end."""
+    started = []
+
+    def start(*modules, **options):
+        started.append(WorkerProcess(*modules, **{"LEASE_SECONDS": 1, **options}))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+
+
+@pytest.fixture
+def configure(settings):
+    """Override keys of the ATTUNE settings."""
+
+    def override(**keys):
+        settings.ATTUNE = {**settings.ATTUNE, **keys}
+
+    return override

@@ -1,0 +1,1 @@
+"""A host app for the tests."""

@@ -1,0 +1,105 @@
+"""Durable workflows. These are the public names.
+
+They load on first use, because Django imports an app's package before its models are ready.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from executions.errors import (
+        AttuneError,
+        ExecutionCancelled,
+        ExecutionTimeout,
+        InvalidInput,
+        KeyConflict,
+        LimitExceeded,
+        NotFound,
+        UnstorableValue,
+        WorkerLost,
+        WrongState,
+    )
+    from workflows.context import current
+    from workflows.errors import (
+        ExecutionFailed,
+        NonDeterministicStepCallError,
+        NonRetryable,
+        ResumeRefused,
+        StepTimeout,
+        UnknownWorkflow,
+        WaitTimeout,
+    )
+    from workflows.functions import action, workflow
+    from workflows.handles import Handle, agather, asend, astart, gather, get, send, start
+    from workflows.runtime.worker import Worker
+    from workflows.step_tree import (
+        get_step_ancestors,
+        get_step_children,
+        get_step_descendants,
+        get_step_parent,
+    )
+    from workflows.steps import step
+    from workflows.waits import areceive, asleep, patched, receive, sleep
+
+__all__ = [
+    "AttuneError",
+    "ExecutionCancelled",
+    "ExecutionFailed",
+    "ExecutionTimeout",
+    "Handle",
+    "InvalidInput",
+    "KeyConflict",
+    "LimitExceeded",
+    "NonDeterministicStepCallError",
+    "NonRetryable",
+    "NotFound",
+    "ResumeRefused",
+    "StepTimeout",
+    "UnknownWorkflow",
+    "UnstorableValue",
+    "WaitTimeout",
+    "Worker",
+    "WorkerLost",
+    "WrongState",
+    "action",
+    "agather",
+    "areceive",
+    "asend",
+    "asleep",
+    "astart",
+    "current",
+    "gather",
+    "get",
+    "get_step_ancestors",
+    "get_step_children",
+    "get_step_descendants",
+    "get_step_parent",
+    "patched",
+    "receive",
+    "send",
+    "sleep",
+    "start",
+    "step",
+    "workflow",
+]
+
+_HOMES = (
+    "executions.errors",
+    "workflows.errors",
+    "workflows.context",
+    "workflows.handles",
+    "workflows.functions",
+    "workflows.steps",
+    "workflows.waits",
+    "workflows.step_tree",
+    "workflows.runtime.worker",
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in __all__:
+            for module in map(import_module, _HOMES):
+                if hasattr(module, name):
+                    return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module 'workflows' has no attribute {name!r}")

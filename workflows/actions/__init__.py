@@ -1,0 +1,1 @@
+"""The driver of actions: one function as one execution."""

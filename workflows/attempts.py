@@ -1,0 +1,71 @@
+"""Ends an attempt of a whole execution: with another attempt, or for good.
+
+A retried workflow goes back to where it failed, as a resume does, so its finished steps do not
+run again. The caller holds the tree's lock.
+"""
+
+from executions import clock, ending, leases, stopping
+from executions.ending import Failure
+from executions.errors import ExecutionTimeout
+from executions.leases import Lease
+from executions.models import Execution
+from executions.statuses import FINAL, Status
+from workflows import history, resuming
+from workflows.drivers import ResumeRequest, driver_for
+from workflows.errors import ResumeRefused
+from workflows.retries import RetryPolicy
+
+
+def fail(lease: Lease, failure: Failure, *, retryable: bool) -> None:
+    if leases.hold(lease) != Status.RUNNING:
+        hand_back(lease, "it was stopped")
+    elif not (retryable and _retry(lease.row().without_values().get(), Status.FAILED, failure)):
+        ending.fail(lease, failure)
+
+
+def hand_back(lease: Lease, why: str, *, delay: float = 0, crashes: int | None = None) -> None:
+    """Give the lease up in the middle of an attempt, which the next claim carries on."""
+    status = leases.hold(lease)
+    spared = lease.row().filter(status=Status.RUNNING, stopped_by__isnull=False)
+    if cancelled := spared.without_values().first():
+        # A cancel allowed it to finish, not to start again.
+        stopping.finish_cancel(cancelled)
+    elif status in FINAL:
+        history.cancel_open_steps([lease.execution_id])
+    leases.release(lease, why, delay=delay, crashes=crashes)
+
+
+def time_out(execution: Execution) -> None:
+    failure = Failure.of(ExecutionTimeout(f"it did not end within {execution.timeout:g} s"))
+    if not _retry(execution, Status.TIMEOUT, failure):
+        history.cancel_open_steps(stopping.time_out(execution, failure))
+
+
+def _retry(execution: Execution, status: str, failure: Failure) -> bool:
+    if execution.retry is None or execution.stopped_by:
+        return False
+    policy = RetryPolicy(**execution.retry)
+    delay = policy.delay_after(execution.attempt - execution.attempt_base)
+    if delay is None or not _condition_holds(execution, policy, status, failure):
+        return False
+    if status == Status.TIMEOUT:
+        stopped = stopping.cancel_below(execution, failure.summary)
+        history.cancel_open_steps(stopped)
+        plan = resuming.Plan(set(stopped if execution.kind != "action" else ()))
+    else:
+        execution.status, execution.failed_step_id = Status.FAILED, failure.step_id
+        try:
+            rewind = driver_for(execution.kind).rewind(execution, ResumeRequest())
+            plan = resuming.plan_behind(execution, rewind)
+        except ResumeRefused:
+            return False
+    at = clock.after(delay)
+    plan.apply(not_before=at)
+    ending.retry(execution, failure, at, execution.attempt_base + policy.retries + 1)
+    return True
+
+
+def _condition_holds(task: Execution, policy: RetryPolicy, status: str, failure: Failure) -> bool:
+    if policy.only_if is None or task.parent is None:
+        return True
+    return driver_for(task.parent.kind).allows_retry(task, policy.only_if, status, failure)

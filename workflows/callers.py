@@ -1,0 +1,181 @@
+"""How the public functions act, which depends on where they are called from.
+
+`Caller` is for ordinary code outside any execution. An action's and a workflow's differ in
+making children of what they start, and a workflow's in recording every call as a step.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import secrets
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from asgiref.sync import async_to_sync, sync_to_async
+
+from executions import clock, db
+from executions.creation import Origin
+from executions.errors import AttuneError
+from executions.outcomes import Outcome
+from workflows import awaiting, results, starting
+from workflows.starting import Start
+
+if TYPE_CHECKING:
+    from workflows.runtime.claim import Claim
+    from workflows.steps import Step
+    from workflows.waits import Question
+
+T = TypeVar("T")
+
+_NO_TURNS = nullcontext()
+
+
+@dataclass(frozen=True)
+class Launch:
+    """Executions that are about to be started."""
+
+    ref: str
+    #: What a replay compares: the parameters, or the items of a map.
+    arguments: dict[str, Any]
+    #: Not called by a replay, which has no need to look the ref up or encode anything.
+    prepare: Callable[[], list[Start]]
+    has_key: bool = False
+    is_map: bool = False
+    limit: int | None = None
+    return_exceptions: bool = False
+
+    def shape(self, found: list[Any]) -> Any:
+        return found if self.is_map else found[0]
+
+
+class Caller:
+    claim: Claim | None = None
+    #: Whether its steps are recorded.
+    is_durable = False
+
+    # What `current()` shows
+
+    @property
+    def attempt(self) -> int:
+        return 1
+
+    @property
+    def idempotency_key(self) -> str:
+        return secrets.token_hex(16)
+
+    @property
+    def is_cancelled(self) -> bool:
+        return False
+
+    def progress(self, done: float, total: float | None) -> None:
+        pass
+
+    def log_place(self) -> tuple[int | None, int | None, int] | None:
+        """The step, pass and attempt to store a log line with, or None to store nothing."""
+        return None
+
+    # What the public functions do
+
+    def turn(self, what: str) -> AbstractContextManager[Any]:
+        """Held for the length of each call, so that a workflow can tell when two overlap."""
+        return _NO_TURNS
+
+    def start(self, launch: Launch) -> list[int]:
+        return self._create(launch.prepare())
+
+    def call(self, launch: Launch) -> Any:
+        awaiting.refuse_in_transaction()
+        batch = _Batch(launch.prepare(), launch.limit)
+        while live := batch.top_up(self._create):
+            with self._idle():
+                batch.ended(awaiting.block(live, None, self.give_up_if_told, enough=1))
+        return launch.shape(self.wait(batch.ids, None, launch.return_exceptions))
+
+    def wait(self, ids: list[int], timeout: float | None, return_exceptions: bool) -> list[Any]:
+        with self._idle():
+            return results.of(awaiting.block(ids, timeout, self.give_up_if_told), return_exceptions)
+
+    def operate(self, name: str, arguments: dict[str, Any], work: Callable[[str], T]) -> T:
+        """`work` takes the name of who is acting."""
+        return work(self.claim.actor if self.claim else "")
+
+    def sleep(self, until: float | datetime) -> None:
+        time.sleep(seconds_until(until))
+
+    def receive(self, question: Question) -> Any:
+        raise AttuneError("receive() works only inside a workflow")
+
+    def patched(self, label: str) -> bool:
+        return True
+
+    def step(self, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        function = async_to_sync(step.function) if step.is_async else step.function
+        return function(*args, **kwargs)
+
+    # Their async twins, where handing the whole call to a thread would block it for long
+
+    async def acall(self, launch: Launch) -> Any:
+        await in_thread(awaiting.refuse_in_transaction)
+        batch = _Batch(await in_thread(launch.prepare), launch.limit)
+        while live := await in_thread(batch.top_up, self._create):
+            with self._idle():
+                batch.ended(await awaiting.ablock(live, None, self.give_up_if_told, enough=1))
+        return launch.shape(await self.await_all(batch.ids, None, launch.return_exceptions))
+
+    async def await_all(
+        self, ids: list[int], timeout: float | None, return_exceptions: bool
+    ) -> list[Any]:
+        with self._idle():
+            found = await awaiting.ablock(ids, timeout, self.give_up_if_told)
+        return await in_thread(results.of, found, return_exceptions)
+
+    async def asleep(self, until: float | datetime) -> None:
+        await asyncio.sleep(seconds_until(until))
+
+    async def astep(
+        self, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+    ) -> Any:
+        function = step.function if step.is_async else sync_to_async(step.function)
+        return await function(*args, **kwargs)
+
+    def _create(self, starts: list[Start]) -> list[int]:
+        return [one.id for one in db.write(lambda: starting.create(starts, Origin()))]
+
+    def _idle(self) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def give_up_if_told(self) -> None:
+        """Called now and then during a wait, to end it by raising."""
+
+
+class _Batch:
+    """With no workflow's step to hold the rest back, the caller starts them as others end."""
+
+    def __init__(self, starts: list[Start], limit: int | None) -> None:
+        self._starts = starts
+        self._limit = limit or len(starts)
+        self._live: set[int] = set()
+        self.ids: list[int] = []
+
+    def top_up(self, create: Callable[[list[Start]], list[int]]) -> list[int]:
+        """Start what there is room for. Returns the live ids, while any is still to start."""
+        first = len(self.ids)
+        self.ids += create(self._starts[first : first + self._limit - len(self._live)])
+        self._live.update(self.ids[first:])
+        return list(self._live) if len(self.ids) < len(self._starts) else []
+
+    def ended(self, found: list[Outcome]) -> None:
+        self._live -= {outcome.id for outcome in found}
+
+
+def in_thread(function: Callable[..., T], *args: Any) -> Awaitable[T]:
+    """Run blocking code on the thread that owns this context's database connection."""
+    return sync_to_async(function)(*args)
+
+
+def seconds_until(until: float | datetime) -> float:
+    return max(clock.until(until), 0) if isinstance(until, datetime) else until

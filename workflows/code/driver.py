@@ -1,0 +1,48 @@
+from executions.ending import Failure
+from executions.models import Execution
+from workflows import context, threads
+from workflows.code import replay, rewinding
+from workflows.code.determinism import Mismatch
+from workflows.code.frame import Frame
+from workflows.code.run import Run
+from workflows.drivers import Driver, ResumeRequest, Rewind
+from workflows.retries import is_worth_retrying
+from workflows.runtime.claim import Claim
+
+
+class CodeDriver(Driver):
+    def advance(self, claim: Claim) -> None:
+        threads.watch(_current_frame)
+        run = Run(claim)
+        claim.on_flush = run.flush
+        body = Frame(run)
+        result = error = None
+        try:
+            result = body.run_definition()
+            if body.busy:
+                body.refuse_overlap("a step")
+            if run.history:
+                run.abort(Mismatch(min(run.history), None))
+        except KeyboardInterrupt:
+            raise
+        except BaseException as raised:
+            error = raised
+        body.closed = True
+        run.close()
+        if run.fatal:
+            fatal = run.fatal.explain(claim.id) if isinstance(run.fatal, Mismatch) else run.fatal
+            claim.fail(Failure.of(fatal), retryable=False)
+        elif claim.unwinding:
+            return
+        elif error is not None:
+            claim.fail(replay.failure_of(error, None), retryable=is_worth_retrying(error))
+        else:
+            claim.complete(result)
+
+    def rewind(self, execution: Execution, request: ResumeRequest) -> Rewind:
+        return rewinding.plan(execution, request)
+
+
+def _current_frame() -> Frame | None:
+    who = context.caller()
+    return who if isinstance(who, Frame) else None

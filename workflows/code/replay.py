@@ -1,0 +1,56 @@
+"""Gives a workflow the outcome of a step, always from its record, so a replay sees the same."""
+
+from typing import Any
+
+from executions import values
+from executions.ending import Failure
+from executions.errors import AttuneError
+from workflows.callers import in_thread
+from workflows.code.run import Run
+from workflows.history import Record
+
+#: An exception that a step raised carries the step's record under this name.
+_RAISED_BY = "_attune_step"
+
+
+def outcome(run: Run, record: Record) -> Any:
+    return _deliver(record, run.guard(_load, _stored(record)))
+
+
+async def aoutcome(run: Run, record: Record) -> Any:
+    if values.artifact_size(_stored(record)) is None:
+        return outcome(run, record)
+    return _deliver(record, await in_thread(run.guard, _load, _stored(record)))
+
+
+def _stored(record: Record) -> str | None:
+    return record.stored_result if record.status == "succeeded" else record.stored_error
+
+
+def _deliver(record: Record, value: Any) -> Any:
+    if record.status == "succeeded":
+        return value
+    setattr(value, _RAISED_BY, record)
+    raise value
+
+
+def failure_of(error: BaseException, step_id: int | None) -> Failure:
+    """The failure of a step, or with no id of the workflow, traced to the step that began it."""
+    link: BaseException | None = error
+    seen = set()
+    while link is not None and id(link) not in seen:
+        seen.add(id(link))
+        record: Record | None = getattr(link, _RAISED_BY, None)
+        if record is not None and record.parent_step_id == step_id:
+            cause_id = record.state.get("cause")
+            return Failure.of(error, step_id=record.origin_step_id, cause_id=cause_id)
+        link = link.__cause__ or link.__context__
+    return Failure.of(error, step_id=step_id)
+
+
+def _load(stored: str | None) -> Any:
+    try:
+        return values.load(stored)
+    except (AttuneError, ValueError) as error:
+        # Code that went on as if the step had failed would leave its history.
+        raise RuntimeError(f"a recorded value cannot be read back: {error}") from error

@@ -1,0 +1,98 @@
+"""The steps that wait for a time or a signal, and the marker of `patched`."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from executions import ledger, values
+from executions.errors import InvalidInput
+from executions.models import Event
+from executions.values import secrets
+from executions.waiting import Wait
+from workflows import signals
+from workflows.code import builtin
+from workflows.errors import WaitTimeout
+from workflows.history import Record
+
+if TYPE_CHECKING:
+    from workflows.code.frame import Frame
+    from workflows.waits import Question
+
+
+def sleep(frame: Frame, wait: float | datetime) -> None:
+    def finish(record: Record) -> Record:
+        record, until = builtin.with_deadline(record, wait)
+        while until and not builtin.has_passed(until):
+            frame.run.park(record, Wait.until(until), until)
+        return frame.run.commit(record.succeeded("null"))
+
+    # The recorded end stands, so a duration that differs on replay can do no harm.
+    arguments = {"until" if isinstance(wait, datetime) else "seconds": wait}
+    builtin.call(frame, "sleep", "sleep", arguments, finish, checked=False)
+
+
+def receive(frame: Frame, question: Question) -> Any:
+    run, name = frame.run, question.name
+
+    def finish(record: Record) -> Record:
+        record, until = builtin.with_deadline(record, question.timeout)
+        while True:
+            if signal := signals.next_for(run.claim.id, name):
+                record = _take(frame, record, question, signal)
+                if record.is_finished:
+                    return record
+            elif builtin.has_passed(until):
+                raise WaitTimeout(f"no signal {name!r} came within {question.timeout or 0:g} s")
+            else:
+                run.park(record, _wait(question, record, until), until)
+
+    arguments = {} if question.prompt is None else {"prompt": question.prompt}
+    return builtin.call(frame, "receive", name, arguments, finish, checked=False)
+
+
+def patched(frame: Frame, label: str) -> bool:
+    run = frame.run
+    with run.lock:
+        frame.check()
+        recorded = run.history.get(run.counter + 1)
+        marker = ("patch", label, frame.step_id)
+        if recorded and (recorded.kind, recorded.name, recorded.parent_step_id) != marker:
+            return False
+        record = run.enter(frame, "patch", label, {})
+        if not record.is_finished:
+            run.defer(record.succeeded("true"))
+        return True
+
+
+def _take(frame: Frame, record: Record, question: Question, signal: signals.Queued) -> Record:
+    """Finish the step with a signal, or reject the signal for not fitting the schema."""
+    claim, rejection = frame.claim, None
+    try:
+        payload = question.accept(values.load(signal.stored_payload))
+        stored = values.dump(payload, f"the payload of {question.name}")
+        record = record.having(sent_by=signal.sent_by).succeeded(stored)
+    except InvalidInput as error:
+        rejection = f"A signal was rejected: {error}"
+
+    def take() -> Record:
+        signals.take(signal, record.step_id)
+        if rejection:
+            note = partial(ledger.record, claim.id, claim.lease.root_id, Event.Kind.WARNING)
+            note(rejection, step_id=record.step_id, pass_number=record.pass_number)
+        return record
+
+    return frame.run.transact(take, tree=False)
+
+
+def _wait(question: Question, record: Record, until: datetime | None) -> Wait:
+    details = {
+        "name": question.name,
+        "step_id": record.step_id,
+        "prompt": question.prompt and secrets.mask(str(question.prompt)),
+        "schema": question.schema,
+        "until": until and until.isoformat(),
+    }
+    reason = "event" if question.prompt is None else "user"
+    return Wait(reason, signals.wait_key(question.name), details)

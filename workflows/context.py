@@ -1,0 +1,107 @@
+"""Which execution and step the running code belongs to."""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from workflows import threads
+from workflows.callers import Caller, in_thread
+
+T = TypeVar("T")
+
+OUTSIDE = Caller()
+
+_caller: ContextVar[Caller] = ContextVar("attune.caller", default=OUTSIDE)
+
+
+def caller() -> Caller:
+    return _caller.get()
+
+
+@contextmanager
+def acting_as(new: Caller) -> Iterator[None]:
+    token = _caller.set(new)
+    try:
+        yield
+    finally:
+        _caller.reset(token)
+
+
+def perform(what: str, twin: str, call: Callable[[Caller], T]) -> T:
+    """Make the blocking call `what`, whose async form is `twin`."""
+    who = _checked_caller(what)
+    if who.is_durable and in_event_loop():
+        raise TypeError(f"{what} would block async code; use `await {twin}`")
+    with who.turn(what):
+        return call(who)
+
+
+async def aperform(what: str, call: Callable[[Caller], Awaitable[T]]) -> T:
+    who = _checked_caller(what)
+    with who.turn(what):
+        return await call(who)
+
+
+async def aperform_briefly(what: str, call: Callable[[Caller], T]) -> T:
+    """The async form of a call that has no need of one of its own."""
+    return await aperform(what, lambda who: in_thread(call, who))
+
+
+def check_bare_call(name: str, is_async: bool) -> None:
+    """In a workflow, refuse `f()` where it would block the event loop or never be awaited."""
+    if _caller.get().is_durable and is_async != in_event_loop():
+        sort, code = ("async", "blocking") if is_async else ("blocking", "async")
+        raise TypeError(
+            f"{name} is {sort}, and was called from {code} code; use `{name}.call(...)` in a "
+            f"`def`, and `await {name}.acall(...)` in an `async def`"
+        )
+
+
+def in_event_loop() -> bool:
+    return asyncio._get_running_loop() is not None
+
+
+def _checked_caller(what: str) -> Caller:
+    who = _caller.get()
+    if who is OUTSIDE:
+        threads.refuse_if_spawned_by_workflow(what)
+    return who
+
+
+class Current:
+    """The execution, and the step, that the calling code is running in."""
+
+    def __init__(self, who: Caller) -> None:
+        self._who = who
+
+    @property
+    def execution_id(self) -> int | None:
+        """None outside any execution, as in a step that is called as a plain function."""
+        return self._who.claim.id if self._who.claim else None
+
+    @property
+    def attempt(self) -> int:
+        """From 1. A failed attempt counts; one that was interrupted does not."""
+        return self._who.attempt
+
+    @property
+    def idempotency_key(self) -> str:
+        """The same for every attempt of this call, and for no other call."""
+        return self._who.idempotency_key
+
+    @property
+    def cancelled(self) -> bool:
+        """Whether long work should give up, by raising anything."""
+        return self._who.is_cancelled
+
+    def progress(self, done: float, total: float | None = None) -> None:
+        if not all(math.isfinite(number) and number >= 0 for number in (done, total or 0)):
+            raise ValueError(f"progress must be finite and not negative, not {done} of {total}")
+        self._who.progress(float(done), None if total is None else float(total))
+
+
+def current() -> Current:
+    return Current(_caller.get())

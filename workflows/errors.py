@@ -1,0 +1,47 @@
+from executions.errors import AttuneError, InvalidInput, WrongState
+
+
+class ExecutionFailed(AttuneError):
+    """An awaited execution did not complete. `error` is the exception that ended it."""
+
+    def __init__(self, message: str, execution_id: int, status: str, error: BaseException) -> None:
+        super().__init__(message)
+        self.execution_id = execution_id
+        self.status = status
+        self.error = error
+
+
+class WaitTimeout(AttuneError, TimeoutError):
+    """A `receive` or a `result` ran out of time. What it waited for is left alone."""
+
+
+class StepTimeout(AttuneError, TimeoutError):
+    """An attempt of a step overran the step's `timeout`."""
+
+
+class NonRetryable(Exception):
+    """Raise this, or a subclass, to fail without using the remaining retries."""
+
+
+class NonDeterministicStepCallError(AttuneError):
+    """The code no longer makes the calls that the run's history records."""
+
+
+class OverlappingSteps(AttuneError):
+    """Two steps of one workflow were under way at once."""
+
+
+class UnknownWorkflow(InvalidInput):
+    pass
+
+
+class ResumeRefused(WrongState):
+    """`offers` lists what would work instead: any of `from_step`, `force` and `rerun`."""
+
+    def __init__(self, message: str, offers: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.offers = offers
+
+
+class LoadError(AttuneError):
+    """A file or module of definitions cannot be loaded."""

@@ -1,0 +1,154 @@
+"""Starting executions by ref, and acting on them by id. Inside a workflow, each call is a step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from executions import clock, db, tree
+from workflows import catalog, operations, starting
+from workflows.callers import Caller, Launch
+from workflows.context import aperform, aperform_briefly, caller, in_event_loop, perform
+from workflows.operations import NOTHING
+
+R = TypeVar("R")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Handle(Generic[R]):
+    """An execution, by its id. A step may take or return one."""
+
+    id: int
+
+    def result(self, timeout: clock.Duration | None = None) -> R:
+        """Wait for the result. Raises `ExecutionFailed`, or `WaitTimeout`."""
+        seconds = _timeout(timeout)
+        found: list[R] = perform(
+            "result()", "aresult()", lambda who: who.wait([self.id], seconds, False)
+        )
+        return found[0]
+
+    async def aresult(self, timeout: clock.Duration | None = None) -> R:
+        seconds = _timeout(timeout)
+        found: list[R] = await aperform(
+            "aresult()", lambda who: who.await_all([self.id], seconds, False)
+        )
+        return found[0]
+
+    def cancel(self, reason: str = "", *, cascade: bool = True, force: bool = False) -> int:
+        """Cancel it, with its subtree unless `cascade` is off, and say how many were stopped."""
+        call = self._operation(operations.cancel, reason=reason, cascade=cascade, force=force)
+        return perform("cancel()", "acancel()", call)
+
+    async def acancel(self, reason: str = "", *, cascade: bool = True, force: bool = False) -> int:
+        call = self._operation(operations.cancel, reason=reason, cascade=cascade, force=force)
+        return await aperform_briefly("acancel()", call)
+
+    def pause(self, reason: str = "") -> int:
+        """Stop its subtree at the next step boundaries, and say how many were paused."""
+        return perform("pause()", "apause()", self._operation(operations.pause, reason=reason))
+
+    async def apause(self, reason: str = "") -> int:
+        return await aperform_briefly("apause()", self._operation(operations.pause, reason=reason))
+
+    def resume(
+        self, *, from_step: int | None = None, result: Any = NOTHING, force: bool = False
+    ) -> int:
+        """Carry on after a pause, cancel, timeout or failure, and say how many were reopened."""
+        call = self._operation(operations.resume, from_step=from_step, result=result, force=force)
+        return perform("resume()", "aresume()", call)
+
+    async def aresume(
+        self, *, from_step: int | None = None, result: Any = NOTHING, force: bool = False
+    ) -> int:
+        call = self._operation(operations.resume, from_step=from_step, result=result, force=force)
+        return await aperform_briefly("aresume()", call)
+
+    def rerun(self) -> Handle[R]:
+        """Start a new execution with the same parameters."""
+        return Handle(perform("rerun()", "arerun()", self._operation(operations.rerun)))
+
+    async def arerun(self) -> Handle[R]:
+        return Handle(await aperform_briefly("arerun()", self._operation(operations.rerun)))
+
+    def send(self, name: str, payload: Any = None) -> None:
+        perform("send()", "asend()", self._operation(operations.send, name=name, payload=payload))
+
+    async def asend(self, name: str, payload: Any = None) -> None:
+        call = self._operation(operations.send, name=name, payload=payload)
+        await aperform_briefly("asend()", call)
+
+    def _operation(self, operation: Callable[..., T], **given: Any) -> Callable[[Caller], T]:
+        options = {name: value for name, value in given.items() if value is not NOTHING}
+        return lambda who: who.operate(
+            operation.__name__,
+            {"id": self.id, **options},
+            lambda actor: operation(self.id, actor=actor, **options),
+        )
+
+
+def get(execution_id: int) -> Handle[Any]:
+    """A handle for an id. In plain blocking code, an unknown id is refused at once."""
+    handle = _handle(execution_id)
+    if not caller().is_durable and not in_event_loop():
+        db.read(lambda: tree.find(execution_id))
+    return handle
+
+
+def start(ref: str, /, **parameters: Any) -> Handle[Any]:
+    """Start a workflow or action of any kind by its ref."""
+    launch = _launch(ref, parameters)
+    return Handle(perform("start()", "astart()", lambda who: who.start(launch))[0])
+
+
+async def astart(ref: str, /, **parameters: Any) -> Handle[Any]:
+    launch = _launch(ref, parameters)
+    return Handle((await aperform_briefly("astart()", lambda who: who.start(launch)))[0])
+
+
+def send(execution_id: int, name: str, payload: Any = None) -> None:
+    _handle(execution_id).send(name, payload)
+
+
+async def asend(execution_id: int, name: str, payload: Any = None) -> None:
+    await _handle(execution_id).asend(name, payload)
+
+
+def gather(*handles: Handle[Any], return_exceptions: bool = False) -> list[Any]:
+    """Wait for all to end, and return their results in argument order."""
+    ids = _ids(handles)
+    return perform("gather()", "agather()", lambda who: who.wait(ids, None, return_exceptions))
+
+
+async def agather(*handles: Handle[Any], return_exceptions: bool = False) -> list[Any]:
+    ids = _ids(handles)
+    return await aperform("agather()", lambda who: who.await_all(ids, None, return_exceptions))
+
+
+def _handle(execution_id: int) -> Handle[Any]:
+    if type(execution_id) is not int:
+        raise TypeError(f"an execution's id is an int, not {type(execution_id).__name__}")
+    return Handle(execution_id)
+
+
+def _launch(ref: str, parameters: dict[str, Any]) -> Launch:
+    def prepare() -> list[starting.Start]:
+        definition = catalog.resolve(ref)
+        return [starting.prepare(definition, definition.convert(parameters))]
+
+    return Launch(ref, parameters, prepare)
+
+
+def _ids(handles: tuple[Handle[Any], ...]) -> list[int]:
+    for handle in handles:
+        if not isinstance(handle, Handle):
+            raise TypeError(
+                f"gather takes handles, as from `f.start(...)`, not {type(handle).__name__}"
+            )
+    return [handle.id for handle in handles]
+
+
+def _timeout(timeout: clock.Duration | None) -> float | None:
+    return None if timeout is None else clock.seconds(timeout, "timeout")

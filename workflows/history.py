@@ -1,0 +1,138 @@
+"""A workflow's steps as its driver reads and writes them. Every write checks the lease."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple, Self
+
+from django.db.models.expressions import RawSQL
+
+from executions import clock, db, values
+from executions.db.jobs import Mode
+from executions.db.sql import Row, among
+from executions.ending import Failure
+from executions.fields import from_json_text, to_json_text
+from executions.leases import Lease, LeaseLost
+from workflows import statements
+from workflows.models import WorkflowStep
+
+
+class Record(NamedTuple):
+    """A `WorkflowStep`, light enough for the hot path. Fields before `status` never change."""
+
+    step_id: int
+    parent_step_id: int | None
+    kind: str
+    name: str
+    fingerprint: str = ""
+    pass_number: int = 1
+    #: A loaded record has neither of these two, and saving it leaves them as they are.
+    started_at: datetime | None = None
+    stored_arguments: str | None = None
+    status: str = "running"
+    attempts: int = 1
+    attempt_base: int = 0
+    sub_step_count: int = 0
+    origin_step_id: int | None = None
+    stored_state: str | None = None
+    stored_result: str | None = None
+    stored_error: str | None = None
+    error_summary: str = ""
+    progress_done: float | None = None
+    progress_total: float | None = None
+    ended_at: datetime | None = None
+
+    @property
+    def is_finished(self) -> bool:
+        return self.status in ("succeeded", "failed")
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return from_json_text(self.stored_state) or {}
+
+    def having(self, **state: Any) -> Self:
+        return self._replace(stored_state=to_json_text(self.state | state))
+
+    def open_as(self, status: str) -> Self:
+        return self._replace(status=status, ended_at=clock.now() if status == "cancelled" else None)
+
+    def succeeded(self, stored_result: str, sub_step_count: int = 0) -> Self:
+        return self._replace(
+            status="succeeded",
+            stored_result=stored_result,
+            sub_step_count=sub_step_count,
+            stored_error=None,
+            error_summary="",
+            ended_at=clock.now(),
+        )
+
+    def failed(self, failure: Failure, sub_step_count: int = 0) -> Self:
+        record = (
+            self.having(cause=failure.cause_id) if failure.cause_id or self.stored_state else self
+        )
+        return record._replace(
+            status="failed",
+            stored_error=failure.stored,
+            error_summary=failure.summary,
+            origin_step_id=failure.step_id or self.step_id,
+            sub_step_count=sub_step_count,
+            ended_at=clock.now(),
+        )
+
+
+_VALUES = ("stored_arguments", "stored_result", "stored_error")
+
+
+def load(execution_id: int, after: int = 0) -> dict[int, Record]:
+    rows = db.read(lambda: statements.LOAD_STEPS(id=execution_id, after=after))
+    return {row[0]: Record._make(row) for row in rows}
+
+
+def save(lease: Lease, records: Sequence[Record]) -> None:
+    """Write steps as part of a transaction."""
+    kept = [_with_artifacts(record, lease.root_id) for record in records]
+    if kept and not statements.SAVE_STEPS(_rows(lease, kept)):
+        raise LeaseLost(f"the lease on #{lease.execution_id} has been lost")
+
+
+def commit_quickly(lease: Lease, records: Sequence[Record]) -> bool:
+    """The hot path: one statement. False means that nothing was written, so use `save`."""
+    if any(values.is_large(getattr(record, name)) for record in records for name in _VALUES):
+        return False
+    return db.write_together(_commit_all, (lease, _rows(lease, records)), mode=Mode.STATEMENT)
+
+
+def cancel_open_steps(execution_ids: list[int]) -> None:
+    """Those whose worker still has a step in flight are written again when it lets go."""
+    if execution_ids:
+        now = clock.now()
+        ids = RawSQL(*among(execution_ids))
+        WorkflowStep.all_passes.filter(execution__in=ids, ended_at=None).update(
+            status="cancelled", ended_at=now, updated_at=now
+        )
+
+
+def _commit_all(items: list[tuple[Lease, list[Row]]]) -> list[bool]:
+    # Of two leases on one execution, only the newer can still be good.
+    newest = {lease.execution_id: lease for lease in sorted(lease for lease, _ in items)}
+    rows = [row for lease, own in items if newest[lease.execution_id] == lease for row in own]
+    written = {
+        newest[execution_id] for (execution_id,) in statements.SAVE_STEPS_WHILE_RUNNING(rows)
+    }
+    return [lease in written for lease, _ in items]
+
+
+def _rows(lease: Lease, records: Sequence[Record]) -> list[Row]:
+    now = clock.now()
+    return [
+        (lease.token, lease.execution_id, now, *record[:6], record.started_at or now, *record[7:])
+        for record in records
+    ]
+
+
+def _with_artifacts(record: Record, root_id: int) -> Record:
+    large: dict[str, Any] = {
+        name: values.keep(text, root_id)
+        for name in _VALUES
+        if values.is_large(text := getattr(record, name))
+    }
+    return record._replace(**large) if large else record

@@ -1,0 +1,13 @@
+from workflows.models.definition import WorkflowDefinition
+from workflows.models.signal import Signal
+from workflows.models.step import WorkflowStep
+from workflows.models.worker import WorkerRecord
+from workflows.models.workflow_execution import WorkflowExecution
+
+__all__ = [
+    "Signal",
+    "WorkerRecord",
+    "WorkflowDefinition",
+    "WorkflowExecution",
+    "WorkflowStep",
+]

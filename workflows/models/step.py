@@ -1,0 +1,161 @@
+from __future__ import annotations
+
+from typing import Any, Self
+
+from django.db import models
+from django.db.models import Q, Subquery
+from django.db.models.expressions import RawSQL
+from django.db.models.functions import Coalesce
+
+from executions import clock, values
+from executions.fields import JSONTextField, MomentField
+from executions.models import Execution
+from executions.models.execution import SUMMARY_LENGTH
+from executions.text import NAME_LENGTH
+from workflows import statements
+
+_LAST_POSSIBLE_ID = 2**31 - 1
+
+
+class StepQuerySet(models.QuerySet["WorkflowStep"]):
+    def without_values(self) -> Self:
+        return self.defer("state", "stored_arguments", "stored_result", "stored_error")
+
+
+class CurrentSteps(models.Manager["WorkflowStep"]):
+    def get_queryset(self) -> StepQuerySet:
+        return StepQuerySet(self.model, using=self._db).filter(superseded=0)
+
+    def without_values(self) -> StepQuerySet:
+        return self.get_queryset().without_values()
+
+
+class WorkflowStep(models.Model):
+    """One call that a workflow made. `objects` has the steps in force; `all_passes` has all."""
+
+    class Status(models.TextChoices):
+        RUNNING = "running"
+        WAITING = "waiting"
+        SUCCEEDED = "succeeded"
+        FAILED = "failed"
+        CANCELLED = "cancelled"
+
+    class Kind(models.TextChoices):
+        STEP = "step"
+        #: Children: one started and awaited, many started and awaited, one started, any awaited.
+        CALL = "call"
+        MAP = "map"
+        START = "start"
+        WAIT = "wait"
+        SLEEP = "sleep"
+        RECEIVE = "receive"
+        #: A cancel, pause, resume or send.
+        OPERATION = "operation"
+        PATCH = "patch"
+        #: One run of a graph's task, and one wave of a dataflow.
+        TASK = "task"
+        GENERATION = "generation"
+
+    execution = models.ForeignKey(
+        Execution, models.CASCADE, related_name="steps", db_index=False, db_constraint=False
+    )
+    #: 0, or the number of the pass that it belonged to when a resume set it aside.
+    superseded = models.PositiveIntegerField(default=0, db_default=0)
+    step_id = models.PositiveIntegerField()
+    parent_step_id = models.PositiveIntegerField(null=True)
+    #: How many ids its nested steps took, at any depth. It is written when the step ends.
+    sub_step_count = models.PositiveIntegerField(default=0)
+    kind = models.CharField(max_length=10, choices=Kind, default=Kind.STEP)
+    name = models.CharField(max_length=NAME_LENGTH)
+    #: Of the arguments, or empty if they are not checked.
+    fingerprint = models.CharField(max_length=32, default="")
+    status = models.CharField(max_length=10, choices=Status)
+    attempts = models.PositiveIntegerField(default=1)
+    #: Attempts made before it was last reopened, which do not count against its retries.
+    attempt_base = models.PositiveIntegerField(default=0)
+    #: The pass in which it began.
+    pass_number = models.PositiveIntegerField(default=1)
+    #: For a failed step, the innermost step whose error brought it down, which may be itself.
+    origin_step_id = models.PositiveIntegerField(null=True)
+    #: The latest error, also while it waits for a retry.
+    error_summary = models.CharField(max_length=SUMMARY_LENGTH, default="")
+    progress_done = models.FloatField(null=True)
+    progress_total = models.FloatField(null=True)
+    started_at = MomentField(default=clock.now)
+    ended_at = MomentField(null=True)
+    updated_at = MomentField(default=clock.now)
+    #: What its driver must remember, such as when a sleep ends.
+    state = JSONTextField(null=True)
+    stored_error = models.TextField(null=True)
+    stored_arguments = models.TextField(null=True)
+    stored_result = models.TextField(null=True)
+
+    objects = CurrentSteps()
+    all_passes = StepQuerySet.as_manager()
+
+    class Meta:
+        db_table = "attune_step"
+        default_permissions = ()
+        constraints = [
+            models.UniqueConstraint(
+                name="attune_step_once", fields=["execution", "superseded", "step_id"]
+            )
+        ]
+        indexes = [
+            models.Index(
+                name="attune_step_nested",
+                fields=["execution", "superseded", "parent_step_id", "step_id"],
+                condition=Q(parent_step_id__isnull=False),
+            ),
+            models.Index(
+                name="attune_step_open",
+                fields=["execution", "step_id"],
+                condition=Q(ended_at__isnull=True),
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.name} (step {self.step_id} of #{self.execution_id})"
+
+    @property
+    def arguments(self) -> Any:
+        return values.load(self.stored_arguments)
+
+    @property
+    def result(self) -> Any:
+        return values.load(self.stored_result)
+
+    @property
+    def error(self) -> dict[str, str] | None:
+        """`type`, `message` and `traceback`, with secrets masked."""
+        error: dict[str, str] | None = values.show(self.stored_error)
+        return error
+
+    def get_parent(self) -> WorkflowStep | None:
+        if self.parent_step_id is None:
+            return None
+        return self._same_pass().filter(step_id=self.parent_step_id).first()
+
+    def get_children(self) -> StepQuerySet:
+        return self._same_pass().filter(parent_step_id=self.step_id).order_by("step_id")
+
+    def get_ancestors(self) -> StepQuerySet:
+        """Nearest first."""
+        of = [self.parent_step_id, self.execution_id, self.superseded]
+        ids = RawSQL(statements.STEP_ANCESTORS, of)
+        return self._same_pass().filter(step_id__in=ids).order_by("-step_id")
+
+    def get_descendants(self) -> StepQuerySet:
+        """In id order. Ids are given depth first, so they follow this step's without a gap."""
+        later = self._same_pass().filter(step_id__gt=self.step_id)
+        if self.status in (self.Status.SUCCEEDED, self.Status.FAILED):
+            return later.filter(step_id__lte=self.step_id + self.sub_step_count).order_by("step_id")
+        outside = later.filter(Q(parent_step_id=None) | Q(parent_step_id__lt=self.step_id))
+        first_outside = Subquery(outside.order_by("step_id").values("step_id")[:1])
+        end = Coalesce(first_outside, _LAST_POSSIBLE_ID, output_field=models.IntegerField())
+        return later.filter(step_id__lt=end).order_by("step_id")
+
+    def _same_pass(self) -> StepQuerySet:
+        return WorkflowStep.all_passes.filter(
+            execution=self.execution_id, superseded=self.superseded
+        )

@@ -1,0 +1,170 @@
+"""What people and programs do to executions. Every face calls these, and holds no rules itself.
+
+Each raises an `AttuneError` whose message names the cause, and then has changed nothing.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+from executions import db, ledger, stopping, tree, values
+from executions.creation import Created, Origin
+from executions.errors import AttuneError, InvalidInput, WrongState
+from executions.models import Event, Execution
+from executions.text import storable
+from executions.transitions import with_ids
+from executions.values import secrets
+from workflows import catalog, history, resuming, starting
+from workflows.drivers import ResumeRequest
+from workflows.models import WorkflowExecution
+from workflows.signals import send
+
+__all__ = [
+    "NOTHING",
+    "Tally",
+    "cancel",
+    "each",
+    "pause",
+    "plan_resume",
+    "rerun",
+    "resume",
+    "send",
+    "start",
+]
+
+T = TypeVar("T")
+
+#: No result was supplied, which is not the same as supplying None.
+NOTHING: Any = type("Nothing", (), {"__repr__": lambda self: "NOTHING"})()
+
+
+class Tally(NamedTuple):
+    changed: int
+    skipped: int
+
+
+def start(
+    ref: str,
+    parameters: dict[str, Any],
+    *,
+    key: str | None = None,
+    queue: str | None = None,
+    parent_id: int | None = None,
+    actor: str = "",
+) -> Created:
+    """Start a ref with parameters given as plain data."""
+    definition = catalog.resolve(ref)
+    options = definition.options.but(key=key, queue=queue)
+    prepared = starting.prepare(definition, definition.convert(parameters), options)
+
+    def create() -> Created:
+        return starting.create([prepared], Origin(parent_id, actor=actor))[0]
+
+    return db.write(create) if parent_id is None else _change(parent_id, lambda _: create())
+
+
+def cancel(
+    execution_id: int,
+    *,
+    reason: str = "",
+    cascade: bool = True,
+    force: bool = False,
+    actor: str = "",
+) -> int:
+    """Returns how many executions it stopped."""
+
+    def stop(execution: Execution) -> int:
+        ids = stopping.cancel(execution, reason=reason, actor=actor, cascade=cascade, force=force)
+        history.cancel_open_steps(ids)
+        return len(ids)
+
+    return _change(execution_id, stop)
+
+
+def pause(execution_id: int, *, reason: str = "", actor: str = "") -> int:
+    """Returns how many executions it paused."""
+
+    def stop(execution: Execution) -> int:
+        ids = stopping.pause(execution, reason=reason, actor=actor)
+        if execution.is_final and not ids:
+            raise WrongState(
+                f"{execution} has ended ({execution.status}); nothing is left to pause"
+            )
+        paused = WorkflowExecution.objects.filter(id__in=with_ids(ids).values("id"))
+        paused.update(pause_reason=storable(secrets.mask(reason)))
+        return len(ids)
+
+    return _change(execution_id, stop)
+
+
+def resume(
+    execution_id: int,
+    *,
+    from_step: int | None = None,
+    result: Any = NOTHING,
+    force: bool = False,
+    actor: str = "",
+) -> int:
+    """Returns how many executions it reopened."""
+    request = _resume_request(from_step, result, force)
+    how = {
+        f"from step {from_step}": from_step is not None,
+        "with a supplied result": result is not NOTHING,
+        "by force": force,
+    }
+
+    def reopen(execution: Execution) -> int:
+        plan = resuming.plan(execution, request)
+        message = ", ".join(text for text, applies in how.items() if applies)
+        ledger.record(execution.id, execution.root_id, Event.Kind.RESUME, message, actor=actor)
+        return len(plan.apply(actor))
+
+    return _change(execution_id, reopen)
+
+
+def plan_resume(
+    execution_id: int, *, from_step: int | None = None, result: Any = NOTHING, force: bool = False
+) -> resuming.Plan:
+    """What `resume` would reopen and run again. It refuses as `resume` would."""
+    return resuming.plan(tree.find(execution_id), _resume_request(from_step, result, force))
+
+
+def rerun(execution_id: int, *, actor: str = "") -> int:
+    """Start a new root with the same ref, queue and parameters, and return its id."""
+    old = tree.find(execution_id)
+    definition = catalog.resolve(old.action_ref)
+    prepared = starting.prepare(definition, {}, definition.options.but(queue=old.queue))
+    prepared.request.parameters = values.content(old.stored_parameters)
+    prepared.request.unconverted = old.unconverted
+
+    def create() -> int:
+        [new] = starting.create([prepared], Origin(actor=actor))
+        ledger.record(old.id, old.root_id, Event.Kind.RERUN, f"as #{new.id}", actor=actor)
+        ledger.record(new.id, new.id, Event.Kind.RERUN, f"of #{old.id}", actor=actor)
+        return new.id
+
+    return db.write(create)
+
+
+def each(ids: Iterable[int], operation: Callable[[int], object]) -> Tally:
+    """Apply an operation to many executions. One that it refuses or leaves as it is, is skipped."""
+    changed = skipped = 0
+    for execution_id in ids:
+        try:
+            had_effect = operation(execution_id) != 0
+        except AttuneError:
+            had_effect = False
+        changed, skipped = changed + had_effect, skipped + (not had_effect)
+    return Tally(changed, skipped)
+
+
+def _resume_request(from_step: int | None, result: Any, force: bool) -> ResumeRequest:
+    if from_step is not None and (type(from_step) is not int or not 0 < from_step < 2**31):
+        raise InvalidInput("from_step must be a step's id", {"from_step": "must be a step's id"})
+    stored = None if result is NOTHING else values.dump(result, "the supplied result")
+    return ResumeRequest(from_step, stored, force)
+
+
+def _change(execution_id: int, work: Callable[[Execution], T]) -> T:
+    """Run `work` on the execution as it stands once its tree is locked."""
+    root_id = db.read(lambda: tree.find(execution_id).root_id)
+    return db.write(lambda: work(tree.find(execution_id)), trees=[root_id])

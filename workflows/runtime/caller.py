@@ -1,0 +1,137 @@
+"""How the public functions act inside an execution, when they are not recorded as steps."""
+
+import asyncio
+import time
+import uuid
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractContextManager, suppress
+from datetime import datetime
+from functools import partial
+from typing import Any, TypeVar
+
+from asgiref.sync import async_to_sync
+
+from executions.creation import Origin
+from executions.db.failures import is_transient
+from workflows import starting
+from workflows.callers import Caller, seconds_until
+from workflows.context import acting_as, in_event_loop
+from workflows.definitions import FunctionDefinition
+from workflows.runtime import connections
+from workflows.runtime.claim import Claim
+from workflows.runtime.journal import Place
+from workflows.starting import Start
+
+T = TypeVar("T")
+
+#: How often one attempt is run again because the database failed under its own queries.
+DATABASE_MISHAPS = 10
+SLEEP_SLICE_SECONDS = 0.1
+
+
+class ClaimCaller(Caller):
+    claim: Claim
+
+    def __init__(self, claim: Claim) -> None:
+        self.claim = claim
+
+    @property
+    def busy(self) -> bool:
+        """Whether it has a step of its own under way, which is then the one to interrupt."""
+        return False
+
+    @property
+    def step_id(self) -> int | None:
+        return None
+
+    @property
+    def attempt(self) -> int:
+        return self.claim.row.attempt
+
+    @property
+    def idempotency_key(self) -> str:
+        return str(uuid.UUID(self.claim.row.uid))
+
+    @property
+    def is_cancelled(self) -> bool:
+        return self.claim.is_interrupted(look=not in_event_loop())
+
+    def progress(self, done: float, total: float | None) -> None:
+        self.claim.journal.progress(done, total)
+
+    def log_place(self) -> Place | None:
+        return None, None, self.attempt
+
+    def sleep(self, until: float | datetime) -> None:
+        end = time.monotonic() + seconds_until(until)
+        while (left := end - time.monotonic()) > 0:
+            time.sleep(min(left, SLEEP_SLICE_SECONDS))
+            self.give_up_if_told()
+
+    def give_up_if_told(self) -> None:
+        if self.claim.is_interrupted():
+            self.claim.stop()
+
+    def run_definition(self) -> Any:
+        """Call the execution's own function, as this caller."""
+        definition = self.claim.definition
+        assert isinstance(definition, FunctionDefinition)
+        body = partial(definition.invoke, self.claim.parameters())
+        if definition.is_async:
+            return async_to_sync(self.run_async)(body)
+        with acting_as(self):
+            return body()
+
+    async def run_async(self, body: Callable[[], Awaitable[T]]) -> T:
+        """Await user code as this caller, cancelling it if it is told to give up."""
+        task, loop = asyncio.current_task(), asyncio.get_running_loop()
+        assert task is not None
+        inside, cancelled = True, False
+
+        def cancel() -> None:
+            nonlocal cancelled
+            if inside and not cancelled and not self.busy and self.is_cancelled:
+                cancelled = task.cancel()
+
+        def prod() -> None:
+            with suppress(RuntimeError):  # the loop has closed
+                loop.call_soon_threadsafe(cancel)
+
+        try:
+            with self.claim.interruptible(prod), acting_as(self):
+                self.give_up_if_told()
+                return await body()
+        except asyncio.CancelledError as error:
+            self.give_up_if_told()
+            if task.cancelling():
+                raise
+            raise RuntimeError("it awaited a task that had been cancelled") from error
+        finally:
+            inside = False
+            if cancelled:
+                task.uncancel()
+
+    def recovers_from(self, error: BaseException, mishaps: int) -> bool:
+        """Whether the database was to blame, and is back. That uses up no retry."""
+        if mishaps >= DATABASE_MISHAPS or not is_transient(error):
+            return False
+        connections.refresh(force=True)
+        time.sleep(0.01 * mishaps)
+        self.claim.look()
+        self.claim.check()
+        return True
+
+    def _create(self, starts: list[Start]) -> list[int]:
+        def create() -> list[int]:
+            origin = Origin(self.claim.id, self.step_id)
+            return [one.id for one in starting.create(starts, origin)]
+
+        try:
+            return self.claim.write(create, stopped_too=True)
+        except Exception:
+            self.claim.look()
+            self.give_up_if_told()
+            raise
+
+    def _idle(self) -> AbstractContextManager[Any]:
+        return self.claim.host.idle(self.claim.lease)

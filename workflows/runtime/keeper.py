@@ -1,0 +1,169 @@
+"""Looks after a process's claims from threads of its own, so that user code cannot starve them."""
+
+import logging
+import threading
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+
+from django.db import Error
+
+from executions import bus, clock, db, leases
+from executions.conf import conf
+from executions.leases import Lease, LeaseLost
+from workflows import catalog, registry
+from workflows.models import WorkerRecord
+from workflows.runtime import connections
+from workflows.runtime.claim import Claim, Stop
+from workflows.runtime.host import Host
+
+logger = logging.getLogger("attune.worker")
+
+RENEWALS_PER_LEASE = 4
+#: How soon a renewal that found a row locked is tried again. Shorter than the rescue's grace.
+RENEW_AGAIN_SECONDS = 0.2
+#: How often cancels are polled for, and running steps and log lines are written.
+WATCH_SECONDS = 0.1
+
+
+class Keeper(Host):
+    """Renews leases, passes on cancels, writes what claims put off, and says that it is alive."""
+
+    has_threads = True
+
+    def __init__(self, queues: Sequence[str] | None, concurrency: int, engine: str) -> None:
+        super().__init__()
+        #: Set when waiting for an unavailable database is no longer worth it.
+        self.giving_up = threading.Event()
+        self._record = {
+            "queues": None if queues is None else list(queues),
+            "concurrency": concurrency,
+            "engine": engine,
+            "started_at": clock.now(),
+        }
+        self._claims: dict[Lease, Claim] = {}
+        self._published = -1
+        self._leaving = False
+        self._closed = threading.Event()
+        self._has_claims = threading.Event()
+        self._stirred = threading.Event()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self.announce()
+        duties = {"heartbeat": self._beat, "watch": self._watch}
+        with ExitStack() as stack:
+            stack.enter_context(bus.listening(bus.Topic.STOPPED, self._stir))
+            threads = [self.spawn(name, duty) for name, duty in duties.items()]
+            try:
+                yield
+            finally:
+                for event in (self.giving_up, self._closed, self._has_claims, self._stirred):
+                    event.set()
+                for thread in threads:
+                    thread.join(conf().SHUTDOWN_SECONDS)
+                with suppress(Error):
+                    db.write(WorkerRecord.objects.filter(name=self.name).delete)
+
+    def spawn(self, name: str, target: Callable[[], None]) -> threading.Thread:
+        """Start a thread that sits out the database's outages and leaves no connection open."""
+
+        def run() -> None:
+            db.patience.set(self.giving_up)
+            try:
+                target()
+            finally:
+                connections.close()
+
+        thread = threading.Thread(target=run, name=f"attune-{name}", daemon=True)
+        thread.start()
+        return thread
+
+    @contextmanager
+    def surviving(self, duty: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception:
+            if not self.giving_up.is_set():
+                logger.exception("%s failed, and will be tried again.", duty)
+                self._closed.wait(RENEW_AGAIN_SECONDS)
+
+    @property
+    def claims(self) -> list[Claim]:
+        return list(self._claims.values())
+
+    def took(self, claim: Claim) -> None:
+        self._claims[claim.lease] = claim
+        claim.leaving = claim.leaving or self._leaving
+        if not self._has_claims.is_set():
+            self._has_claims.set()
+
+    def let_go(self, lease: Lease) -> None:
+        self._claims.pop(lease, None)
+
+    def leave(self) -> None:
+        """Have every claim hand its execution back at its next step boundary."""
+        self._leaving = True
+        for claim in self.claims:
+            claim.leaving = True
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether definitions have been registered since it last announced itself."""
+        return self._published != registry.revision
+
+    def announce(self) -> None:
+        revision, definitions = registry.revision, registry.everything()
+        if self.is_behind:
+            catalog.publish(definitions)
+            self._published = revision
+
+        def sign() -> None:
+            record = WorkerRecord(
+                name=self.name,
+                refs=sorted(definition.ref for definition in definitions),
+                expires_at=clock.after(conf().LEASE_SECONDS),
+                **self._record,
+            )
+            WorkerRecord.objects.bulk_create(
+                [record],
+                update_conflicts=True,
+                unique_fields=["name"],
+                update_fields=["refs", "seen_at", "expires_at"],
+            )
+
+        db.write(sign)
+
+    def _beat(self) -> None:
+        pause = interval = conf().LEASE_SECONDS / RENEWALS_PER_LEASE
+        while not self._closed.wait(pause):
+            pause = min(interval, RENEW_AGAIN_SECONDS)
+            with self.surviving("Renewing leases"):
+                if self._renew():
+                    pause = interval
+                self.announce()
+
+    def _renew(self) -> bool:
+        ids = {lease.execution_id for lease in list(self._claims)}
+        return not ids or db.write(lambda: leases.renew(self.name, ids)) == len(ids)
+
+    def _stir(self, ids: Collection[int]) -> None:
+        self._stirred.set()
+
+    def _watch(self) -> None:
+        while not self._closed.is_set():
+            self._has_claims.clear()
+            if not self._claims and not self._closed.is_set():
+                self._has_claims.wait()
+            self._stirred.wait(WATCH_SECONDS)
+            self._stirred.clear()
+            if claims := dict(self._claims):
+                with self.surviving("Watching running executions"):
+                    self._look_after(claims)
+
+    def _look_after(self, claims: dict[Lease, Claim]) -> None:
+        for lease, status in db.read(lambda: leases.standing(claims)).items():
+            claims[lease].observe(lease, status)
+        for claim in claims.values():
+            if claim.held:
+                with suppress(Stop, LeaseLost):
+                    claim.flush()

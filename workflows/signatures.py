@@ -1,0 +1,153 @@
+"""A function's parameters: as a dict by name, converted from plain data, and as a JSON Schema."""
+
+import inspect
+import typing
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from inspect import Parameter
+from typing import Annotated, Any, NotRequired
+
+import pydantic
+from django.core.exceptions import ObjectDoesNotExist, ValidationError
+from django.db import models
+from pydantic.json_schema import GenerateJsonSchema
+from typing_extensions import TypedDict
+
+from executions import values
+from executions.errors import InvalidInput, UnstorableValue
+from workflows import schemas
+from workflows.schemas import Schema
+
+_VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
+
+
+class Signature:
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
+        self._function = function
+        self._name = name
+        self._signature = inspect.signature(function)
+        self.parameters = self._signature.parameters
+        kinds = {parameter.kind: name for name, parameter in self.parameters.items()}
+        self._keywords = kinds.get(Parameter.VAR_KEYWORD)
+        self._by_name = not kinds.keys() & {Parameter.POSITIONAL_ONLY, Parameter.VAR_POSITIONAL}
+
+    def bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+        """The arguments by name, without defaults, so that adding one breaks no replay."""
+        try:
+            bound = self._signature.bind(*args, **kwargs).arguments
+        except TypeError as error:
+            raise TypeError(f"{self._name}(): {error}") from None
+        if self._keywords:
+            bound.update(bound.pop(self._keywords, {}))
+        for name in self._secrets:
+            if type(bound.get(name)) is str:
+                bound[name] = pydantic.SecretStr(bound[name])
+        return bound
+
+    def unbind(self, parameters: dict[str, Any]) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        if self._by_name:
+            return (), parameters
+        named = {name: parameters[name] for name in self.parameters if name in parameters}
+        if self._keywords:
+            named[self._keywords] = {k: v for k, v in parameters.items() if k not in named}
+        bound = self._signature.bind_partial()
+        bound.arguments.update(named)
+        bound.apply_defaults()
+        return bound.args, bound.kwargs
+
+    def convert(self, data: dict[str, Any], *, ignore_unknown: bool = False) -> dict[str, Any]:
+        unknown = {name: value for name, value in data.items() if name not in self._types}
+        tolerated = ignore_unknown or self._keywords
+        problems = {} if tolerated else dict.fromkeys(unknown, "is not expected")
+        try:
+            converted: dict[str, Any] = self._adapter.validate_python(data)
+        except pydantic.ValidationError as error:
+            problems = problems_in(error) | problems
+        if problems:
+            raise schemas.invalid(f"wrong parameters for {self._name}", problems)
+        return converted | unknown if self._keywords else converted
+
+    @cached_property
+    def schema(self) -> Schema:
+        schema = json_schema(self._adapter) | {"additionalProperties": bool(self._keywords)}
+        schema.pop("title", None)
+        for name, described in schema.get("properties", {}).items():
+            default = self.parameters[name].default
+            if default is not Parameter.empty and name not in self._secrets:
+                with suppress(UnstorableValue):
+                    described["default"] = values.show(values.dump(default))
+        return schema
+
+    @cached_property
+    def _types(self) -> dict[str, Any]:
+        return {
+            name: self._type_of(parameter)
+            for name, parameter in self.parameters.items()
+            if parameter.kind is not Parameter.VAR_KEYWORD
+        }
+
+    @cached_property
+    def _secrets(self) -> list[str]:
+        return [
+            name
+            for name, hint in self._types.items()
+            if hint in (pydantic.SecretStr, pydantic.SecretStr | None)
+        ]
+
+    @cached_property
+    def _adapter(self) -> pydantic.TypeAdapter[Any]:
+        optional: Any = NotRequired
+        fields = {
+            name: hint if _is_required(self.parameters[name]) else optional[hint]
+            for name, hint in self._types.items()
+        }
+        shape: Any = typing.cast(Any, TypedDict)("Parameters", fields)
+        shape.__pydantic_config__ = pydantic.ConfigDict(arbitrary_types_allowed=True)
+        return pydantic.TypeAdapter(shape)
+
+    def _type_of(self, parameter: Parameter) -> Any:
+        if parameter.kind is Parameter.VAR_POSITIONAL:
+            return tuple[Any, ...]
+        if parameter.annotation is Parameter.empty:
+            return Any
+        # One at a time, so that a name imported only for type checking costs only its own check.
+        alone = type("Alone", (), {"__annotations__": {"hint": parameter.annotation}})
+        namespace = getattr(inspect.unwrap(self._function), "__globals__", {})
+        try:
+            hint = typing.get_type_hints(alone, namespace, include_extras=True)["hint"]
+        except NameError:
+            return Any
+        is_model = isinstance(hint, type) and issubclass(hint, models.Model)
+        return _by_primary_key(hint) if is_model else hint
+
+
+def json_schema(adapter: pydantic.TypeAdapter[Any]) -> Schema:
+    return adapter.json_schema(schema_generator=_AnythingGoes)
+
+
+def problems_in(error: pydantic.ValidationError) -> dict[str, str]:
+    return {
+        ".".join(map(str, line["loc"])): "is required" if line["type"] == "missing" else line["msg"]
+        for line in error.errors()
+    }
+
+
+class _AnythingGoes(GenerateJsonSchema):
+    def handle_invalid_for_json_schema(self, schema: Any, error_info: str) -> Schema:
+        return {}
+
+
+def _is_required(parameter: Parameter) -> bool:
+    return parameter.default is Parameter.empty and parameter.kind not in _VARIADIC
+
+
+def _by_primary_key(model: type[models.Model]) -> Any:
+    def fetch(value: Any) -> Any:
+        try:
+            return value if isinstance(value, model) else model._default_manager.get(pk=value)
+        except (ObjectDoesNotExist, ValidationError, TypeError, ValueError, OverflowError):
+            raise InvalidInput(f"no {model._meta.verbose_name} has this primary key") from None
+
+    described = {"description": f"The primary key of a {model._meta.verbose_name}"}
+    return Annotated[Any, pydantic.BeforeValidator(fetch), pydantic.WithJsonSchema(described)]

@@ -1,0 +1,104 @@
+"""What every definition offers in Python: `start`, `call`, `map` and `options`."""
+
+import copy
+from collections.abc import Iterable
+from typing import Any, Generic, ParamSpec, Self, TypeVar
+
+from executions import clock
+from workflows import starting
+from workflows.callers import Launch
+from workflows.context import aperform, aperform_briefly, perform
+from workflows.definitions import Definition, check_concurrency
+from workflows.handles import Handle
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Startable(Generic[P, R]):
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+        self._options = definition.options
+
+    def __repr__(self) -> str:
+        return f"<{self.definition.kind} {self.ref}>"
+
+    @property
+    def ref(self) -> str:
+        return self.definition.ref
+
+    def options(
+        self,
+        *,
+        key: str | None = None,
+        queue: str | None = None,
+        delay: clock.Duration | None = None,
+        timeout: clock.Duration | None = None,
+    ) -> Self:
+        """The same workflow or action with these set. The same key gives the same execution."""
+        other = copy.copy(self)
+        other._options = self._options.but(key=key, queue=queue, delay=delay, timeout=timeout)
+        return other
+
+    def start(self, /, *args: P.args, **kwargs: P.kwargs) -> Handle[R]:
+        """Start it without waiting. Inside a workflow it is a child, which may outlive it."""
+        launch = self._launch(self._bind(args, kwargs))
+        what, twin = f"{self.ref}.start()", f"{self.ref}.astart()"
+        return Handle(perform(what, twin, lambda who: who.start(launch))[0])
+
+    async def astart(self, /, *args: P.args, **kwargs: P.kwargs) -> Handle[R]:
+        launch = self._launch(self._bind(args, kwargs))
+        return Handle((await aperform_briefly(self.ref, lambda who: who.start(launch)))[0])
+
+    def call(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        """Start it and wait for its result, from blocking code."""
+        launch = self._launch(self._bind(args, kwargs))
+        result: R = perform(f"{self.ref}()", f"{self.ref}.acall()", lambda who: who.call(launch))
+        return result
+
+    async def acall(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        launch = self._launch(self._bind(args, kwargs))
+        result: R = await aperform(self.ref, lambda who: who.acall(launch))
+        return result
+
+    def map(
+        self, items: Iterable[Any], concurrency: int | None = None, return_exceptions: bool = False
+    ) -> list[R]:
+        """Run it once for each item, and return the results in the items' order."""
+        launch = self._launch_map(items, concurrency, return_exceptions)
+        found: list[R] = perform(
+            f"{self.ref}.map()", f"{self.ref}.amap()", lambda who: who.call(launch)
+        )
+        return found
+
+    async def amap(
+        self, items: Iterable[Any], concurrency: int | None = None, return_exceptions: bool = False
+    ) -> list[R]:
+        launch = self._launch_map(items, concurrency, return_exceptions)
+        found: list[R] = await aperform(self.ref, lambda who: who.acall(launch))
+        return found
+
+    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+        """The parameters, by name, of a call with these arguments."""
+        raise NotImplementedError
+
+    def _prepare(self, parameters: dict[str, Any]) -> starting.Start:
+        return starting.prepare(self.definition, parameters, self._options)
+
+    def _launch(self, parameters: dict[str, Any]) -> Launch:
+        has_key = self._options.key is not None
+        return Launch(self.ref, parameters, lambda: [self._prepare(parameters)], has_key)
+
+    def _launch_map(self, items: Iterable[Any], limit: int | None, lenient: bool) -> Launch:
+        check_concurrency(limit)
+        if self._options.key is not None:
+            raise ValueError("a key names one execution, so it cannot be used with map")
+        calls = [self._bind((item,), {}) for item in items]
+        return Launch(
+            self.ref,
+            {"items": calls},
+            lambda: [self._prepare(parameters) for parameters in calls],
+            is_map=True,
+            limit=limit,
+            return_exceptions=lenient,
+        )

@@ -1,0 +1,23 @@
+"""A step's relatives, for async code."""
+
+from asgiref.sync import sync_to_async
+
+from workflows.models import WorkflowStep
+
+
+async def get_step_parent(step: WorkflowStep) -> WorkflowStep | None:
+    return await sync_to_async(step.get_parent)()
+
+
+async def get_step_children(step: WorkflowStep) -> list[WorkflowStep]:
+    return [child async for child in step.get_children()]
+
+
+async def get_step_descendants(step: WorkflowStep) -> list[WorkflowStep]:
+    """In id order."""
+    return [descendant async for descendant in step.get_descendants()]
+
+
+async def get_step_ancestors(step: WorkflowStep) -> list[WorkflowStep]:
+    """Nearest first."""
+    return [ancestor async for ancestor in step.get_ancestors()]

@@ -1,0 +1,135 @@
+"""`@step`."""
+
+import copy
+import functools
+from collections.abc import Callable, Coroutine
+from typing import Any, Generic, ParamSpec, Protocol, Self, TypeVar, cast, overload
+
+from asgiref.sync import markcoroutinefunction
+
+from executions import clock
+from executions.text import checked_name
+from workflows.context import aperform, check_bare_call, perform
+from workflows.definitions import is_async
+from workflows.retries import Backoff, RetryPolicy
+from workflows.signatures import Signature
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Step(Generic[P, R]):
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *,
+        name: str | None,
+        retry: RetryPolicy | None,
+        timeout: float | None,
+        atomic: bool,
+        check_args: bool,
+    ) -> None:
+        self.is_async = is_async(function)
+        self.name = function.__name__ if name is None else checked_name(name, "name")
+        if atomic and (self.is_async or timeout is not None):
+            raise TypeError(f"the atomic step {self.name} must be a `def`, without a timeout")
+        self.function = function
+        self.signature = Signature(function, self.name)
+        self.retry = retry
+        self.timeout = timeout
+        self.atomic = atomic
+        self.check_args = check_args
+        self._bound: tuple[object, ...] = ()
+        functools.update_wrapper(cast(Any, self), function, updated=())
+
+    def __repr__(self) -> str:
+        return f"<step {self.name}>"
+
+    def __get__(self, instance: object, owner: type | None = None) -> Self:
+        """On a method, bind the instance, which is then an argument like any other."""
+        if instance is None:
+            return self
+        bound = copy.copy(self)
+        bound._bound = (instance,)
+        return bound
+
+    def call(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        """Run it from blocking code, whichever way it is defined."""
+        given = (*self._bound, *args)
+        result: R = perform(
+            f"{self.name}()", f"{self.name}.acall()", lambda who: who.step(self, given, kwargs)
+        )
+        return result
+
+    async def acall(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        """Run it from async code, whichever way it is defined."""
+        given = (*self._bound, *args)
+        result: R = await aperform(f"{self.name}()", lambda who: who.astep(self, given, kwargs))
+        return result
+
+
+class BlockingStep(Step[P, R]):
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        check_bare_call(self.name, is_async=False)
+        return self.call(*args, **kwargs)
+
+
+class AsyncStep(Step[P, R]):
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> Coroutine[Any, Any, R]:
+        check_bare_call(self.name, is_async=True)
+        return self.acall(*args, **kwargs)
+
+
+class Decorator(Protocol):
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, function: Callable[P, Coroutine[Any, Any, R]], /
+    ) -> AsyncStep[P, R]: ...
+    @overload
+    def __call__(self, function: Callable[P, R], /) -> BlockingStep[P, R]: ...
+
+
+@overload
+def step(  # type: ignore[overload-overlap]
+    function: Callable[P, Coroutine[Any, Any, R]], /
+) -> AsyncStep[P, R]: ...
+@overload
+def step(function: Callable[P, R], /) -> BlockingStep[P, R]: ...
+@overload
+def step(
+    *,
+    name: str | None = None,
+    retries: int = 0,
+    retry_delay: clock.Duration = 0,
+    backoff: Backoff = "constant",
+    timeout: clock.Duration | None = None,
+    atomic: bool = False,
+    check_args: bool = True,
+) -> Decorator: ...
+def step(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    name: str | None = None,
+    retries: int = 0,
+    retry_delay: clock.Duration = 0,
+    backoff: Backoff = "constant",
+    timeout: clock.Duration | None = None,
+    atomic: bool = False,
+    check_args: bool = True,
+) -> Any:
+    """Record a function's outcome when a workflow calls it. Elsewhere it is a plain call."""
+    options: dict[str, Any] = {
+        "name": name,
+        "retry": RetryPolicy.checked(retries, retry_delay, backoff),
+        "timeout": None if timeout is None else clock.seconds(timeout, "timeout"),
+        "atomic": atomic,
+        "check_args": check_args,
+    }
+
+    def decorate(function: Callable[..., Any]) -> Step[..., Any]:
+        if is_async(function):
+            return markcoroutinefunction(AsyncStep(function, **options))
+        return BlockingStep(function, **options)
+
+    return decorate if function is None else decorate(function)

@@ -1,0 +1,95 @@
+"""Runs workflows in a test's own thread and transaction, on a clock that the test moves."""
+
+import contextvars
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Self
+
+from django.db.models import Min
+
+from executions import clock, db, leases, places
+from executions.leases import Reach
+from executions.models import Execution
+from workflows import awaiting, registry
+from workflows.runtime import timeouts
+from workflows.runtime.executing import execute
+from workflows.runtime.host import Host
+
+__all__ = ["InlineWorker"]
+
+#: Bounds a test whose workflow sleeps in an endless loop.
+MAX_JUMPS = 100_000
+
+
+class InlineWorker:
+    """A worker with no threads, which serves every queue.
+
+    Inside `with InlineWorker():`, waiting for a result runs the work there and then, and jumps
+    the clock over sleeps and back-offs. On leaving, the clock is put back.
+    """
+
+    def __init__(self) -> None:
+        self._host = Host()
+        self._jumps = 0
+        self._looked_at = clock.now()
+
+    def __enter__(self) -> Self:
+        self._outer = awaiting.stand_in.get()
+        awaiting.stand_in.set(self._work_for_waiter)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        awaiting.stand_in.set(self._outer)
+        clock.reset()
+
+    def run_until_idle(self) -> None:
+        """Run everything that can run without the clock being moved."""
+        while self.run_one():
+            pass
+
+    def advance(self, duration: clock.Duration) -> None:
+        """Move the clock on, stopping at each timer on the way to run what it wakes."""
+        end = clock.after(clock.seconds(duration, "the duration"))
+        self.run_until_idle()
+        while self._jump(end):
+            self.run_until_idle()
+        _move_to(end)
+        self.run_until_idle()
+
+    def run_one(self) -> bool:
+        """Advance one execution until it ends or waits, and say whether there was any to."""
+        self._looked_at = clock.now()
+        timed_out = timeouts.enforce()
+        limits = {one.ref: one.options.concurrency for one in registry.everything()}
+        reach = Reach(list(limits))
+        places.admit(limits, reach)
+        times = leases.due_times(reach)
+        for queue in sorted(times, key=times.__getitem__):
+            for claimed in db.write(partial(leases.claim, self._host.name, reach, queue, 1)):
+                context = contextvars.Context()
+                context.run(awaiting.stand_in.set, self._work_for_waiter)
+                context.run(execute, claimed, self._host)
+                return True
+        return timed_out > 0
+
+    def _work_for_waiter(self, give_up_at: datetime | None) -> bool:
+        return self.run_one() or self._jump(give_up_at)
+
+    def _jump(self, limit: datetime | None) -> bool:
+        """Move the clock to the next timer, if there is one by `limit`."""
+        later = [
+            Execution.objects.filter(**{f"{column}__gt": self._looked_at}).aggregate(at=Min(column))
+            for column in ("wake_at", "deadline", "not_before")
+        ]
+        at = min((found["at"] for found in later if found["at"]), default=None)
+        if at is None or (limit is not None and at > limit):
+            return False
+        self._jumps += 1
+        if self._jumps > MAX_JUMPS:
+            raise RuntimeError(f"the clock has jumped {MAX_JUMPS:,} times; is a workflow endless?")
+        _move_to(at)
+        return True
+
+
+def _move_to(moment: datetime) -> None:
+    clock.move(max(moment - clock.now(), timedelta(0)))

@@ -1,0 +1,59 @@
+"""What the benchmarks share. They run on SQLite, or on ATTUNE_TEST_DATABASE_URL if it is set."""
+
+import argparse
+import os
+import statistics
+import time
+from contextlib import contextmanager
+
+import django
+
+
+def arguments(description, **flags):
+    """`--quick`, and any further options given as name=default."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="small sizes, to try it out")
+    for name, default in flags.items():
+        parser.add_argument(f"--{name}", type=type(default), default=default)
+    return parser.parse_args()
+
+
+def set_up_django():
+    """Call this before importing anything that has models."""
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tests.settings")
+    django.setup()
+
+
+@contextmanager
+def scratch_database():
+    """A freshly migrated database, removed afterwards. Yields "sqlite" or "postgresql"."""
+    from django.db import connection
+
+    original = connection.settings_dict["NAME"]
+    connection.creation.create_test_db(verbosity=0, autoclobber=True, serialize=False)
+    try:
+        yield connection.vendor
+    finally:
+        connection.creation.destroy_test_db(original, verbosity=0)
+
+
+def seconds(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def median_seconds(work, rounds=3):
+    return statistics.median(seconds(work) for _ in range(rounds))
+
+
+def check(actual, expected):
+    if actual != expected:
+        raise SystemExit(f"wrong result: {str(actual)[:200]} instead of {str(expected)[:200]}")
+
+
+def print_table(title, header, rows):
+    """As Markdown, ready for the docs."""
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

@@ -40,6 +40,9 @@ class Settings:
 
     # Schedules, retention and Celery
 
+    # REST and admin
+    MAX_BULK: int = 10_000
+
     # The site
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from django.db.models import Count
 
+from executions.db import statements
 from executions.errors import NotFound
 from executions.models import Execution
 from executions.statuses import Status
@@ -31,9 +32,14 @@ def find(execution_id: int) -> Execution:
     raise NotFound(f"there is no execution #{execution_id}")
 
 
+def refs() -> list[str]:
+    """Every ref that has an execution."""
+    return [ref for (ref,) in statements.REFS()]
+
+
 def summarise(top: Execution) -> Summary:
     below = Execution.objects.filter(status__in=Status.values).below(top)
-    counts = dict(below.values_list("status").annotate(Count("*")).order_by())
+    counts = dict(below.values_list("status").annotate(count=Count("*")).order_by())
     counts[top.status] = counts.get(top.status, 0) + 1
     cause = top.cause_id if top.status in ("failed", "timeout") else None
     broken = [status for status in ("failed", "timeout") if status in counts]

@@ -26,6 +26,16 @@ ANCESTORS = """
     ) SELECT id FROM above
 """
 
+# One step through the index for each ref, however many executions it has.
+REFS = Statement("""
+    WITH RECURSIVE refs(ref) AS (
+        SELECT min(action_ref) FROM attune_execution
+        UNION ALL
+        SELECT (SELECT min(action_ref) FROM attune_execution WHERE action_ref > ref)
+        FROM refs WHERE ref IS NOT NULL
+    ) SELECT ref FROM refs WHERE ref IS NOT NULL
+""")
+
 # PostgreSQL's locks and notifications
 
 LOCK = Statement("SELECT pg_advisory_xact_lock(k) FROM unnest(:keys::bigint[]) k")

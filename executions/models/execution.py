@@ -15,6 +15,10 @@ from executions.text import NAME_LENGTH
 
 SUMMARY_LENGTH = 300
 
+# The conditions of two partial indexes, which SQLite uses only if a query repeats them.
+UNUSUAL_KIND = Q(kind="graph") | Q(kind="dataflow")
+NAMED_QUEUE = ~Q(queue="default")
+
 
 class ExecutionQuerySet(models.QuerySet["Execution"]):
     def without_values(self) -> Self:
@@ -142,6 +146,9 @@ class Execution(models.Model):
             models.Index(name="attune_exec_ref", fields=["action_ref", "id"]),
             models.Index(name="attune_exec_status", fields=["status", "id"]),
             models.Index(name="attune_exec_subtree", fields=["status", "path", "id"]),
+            models.Index(name="attune_exec_created", fields=["created_at"]),
+            models.Index(name="attune_exec_kind", fields=["kind", "id"], condition=UNUSUAL_KIND),
+            models.Index(name="attune_exec_queue", fields=["queue", "id"], condition=NAMED_QUEUE),
             models.Index(
                 name="attune_exec_batch",
                 fields=["parent", "parent_step_id", "id"],

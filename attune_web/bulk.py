@@ -1,0 +1,66 @@
+"""One operation over many executions, chosen by id or by filter."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from attune_web import filters
+from executions import values
+from executions.conf import conf
+from executions.errors import InvalidInput, LimitExceeded
+from executions.models import Execution, ExecutionQuerySet
+from executions.text import checked_name
+from workflows import operations, schemas
+from workflows.operations import Tally
+
+#: Each operation, with the options that it takes.
+OPERATIONS: dict[str, tuple[Callable[..., object], tuple[str, ...]]] = {
+    "cancel": (operations.cancel, ("reason", "cascade", "force")),
+    "pause": (operations.pause, ("reason",)),
+    "resume": (operations.resume, ("force",)),
+    "rerun": (operations.rerun, ()),
+    "signal": (operations.send, ("name", "payload")),
+}
+
+
+def by_ids(operation: str, ids: Iterable[int], *, actor: str = "", **options: Any) -> Tally:
+    """Each execution is changed in a transaction of its own; one that refuses is skipped.
+
+    The oldest goes first, so a parent's operation takes its subtree as a whole.
+    """
+    apply = _prepare(operation, actor, options)
+    chosen = sorted(set(ids))
+    if len(chosen) > (limit := conf().MAX_BULK):
+        raise LimitExceeded(
+            f"one operation takes at most {limit:,} executions (MAX_BULK); narrow the selection"
+        )
+    return operations.each(chosen, apply)
+
+
+def by_filter(operation: str, data: Mapping[str, Any], *, actor: str = "", **options: Any) -> Tally:
+    """Refuses a filter that is empty or has an unknown key."""
+    matching = filters.narrow(Execution.objects.all(), filters.parse_strictly(data))
+    return by_queryset(operation, matching, actor=actor, **options)
+
+
+def by_queryset(
+    operation: str, chosen: ExecutionQuerySet, *, actor: str = "", **options: Any
+) -> Tally:
+    """Acts on what matches now, so not on what the operation itself starts or changes."""
+    ids = chosen.order_by().values_list("id", flat=True)[: conf().MAX_BULK + 1]
+    return by_ids(operation, ids, actor=actor, **options)
+
+
+def _prepare(operation: str, actor: str, options: dict[str, Any]) -> Callable[[int], object]:
+    """What is wrong for every execution is an error, not a count of skipped ones."""
+    if operation not in OPERATIONS:
+        problem = f"must be one of {', '.join(OPERATIONS)}"
+        raise InvalidInput(f"the operation {problem}", {"operation": problem})
+    function, accepted = OPERATIONS[operation]
+    if unknown := [name for name in options if name not in accepted]:
+        problems = dict.fromkeys(unknown, f"does not apply to {operation}")
+        raise schemas.invalid("wrong options", problems)
+    if operation == "signal":
+        checked_name(options.get("name"), "name")
+        values.dump(options.get("payload"), "the payload")
+    return partial(function, actor=actor, **options)

@@ -1,0 +1,1 @@
+"""The pages: server-rendered, and kept up to date in place."""

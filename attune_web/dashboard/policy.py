@@ -1,0 +1,23 @@
+"""The Content-Security-Policy of our pages, which does not depend on the host's middleware."""
+
+from urllib.parse import urlsplit
+
+from django.http.response import HttpResponseBase
+from django.templatetags.static import static
+
+
+def content_security_policy() -> str:
+    # The host may keep its static files on another origin.
+    files = urlsplit(static("attune/icon.svg"))
+    origin = f" {files.scheme}://{files.netloc}".replace(" ://", " ") if files.netloc else ""
+    return (
+        f"default-src 'none'; script-src 'self'{origin}; style-src 'self'{origin}; "
+        f"img-src 'self'{origin}; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+        "frame-ancestors 'none'"
+    )
+
+
+def protect(response: HttpResponseBase) -> None:
+    response["Content-Security-Policy"] = content_security_policy()
+    response["X-Content-Type-Options"] = "nosniff"
+    response["Cache-Control"] = "no-store"

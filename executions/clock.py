@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 Duration = float | timedelta
 
+LONG_AGO = datetime.min.replace(tzinfo=UTC)
+
 _LONGEST = timedelta(days=365 * 1000).total_seconds()
 _ROUND_TRIP = timedelta(seconds=0.25)
 

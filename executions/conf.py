@@ -39,6 +39,8 @@ class Settings:
     MAX_YAML_BYTES: int = 1 * MIB
 
     # Schedules, retention and Celery
+    RETENTION_DAYS: float | None = None
+    CELERY_APP: str | None = None
 
     # REST and admin
     MAX_BULK: int = 10_000

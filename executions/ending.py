@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 from django.db.models import F
 
-from executions import bus, clock, ledger, transitions, values, waiting
+from executions import bus, clock, leases, ledger, transitions, values, waiting
 from executions.db import statements
 from executions.db.sql import Row
 from executions.leases import Lease
@@ -60,6 +60,8 @@ def complete(completions: list[Completion]) -> list[bool]:
         [
             (lease.execution_id, lease.token, values.keep(result, lease.root_id), now)
             for lease, result in completions
+            # An artifact is written before the lease is checked, and must not outlast its tree.
+            if not values.is_large(result) or leases.standing([lease])[lease]
         ]
     )
     ledger.transitions([row[0] for row in ended])

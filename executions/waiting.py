@@ -15,7 +15,7 @@ from executions.db import statements
 from executions.errors import NotFound
 from executions.fields import to_json_text
 from executions.leases import Lease
-from executions.models import Waiter
+from executions.models import AwaitedTree, Waiter
 from executions.transitions import with_ids
 
 
@@ -82,13 +82,18 @@ def wake(ids: Collection[int], wait_key: str | None = None) -> None:
 def watch(waiter_id: int, target_ids: list[int]) -> dict[int, str]:
     """Have the waiter woken when all targets have ended. Returns the live ones, with their refs."""
     targets = with_ids(target_ids)
-    roots = dict(targets.values_list("id", "root_id"))
+    roots = dict(with_ids([waiter_id, *target_ids]).values_list("id", "root_id"))
     if missing := set(target_ids) - roots.keys():
         raise NotFound(f"there is no execution #{min(missing)}")
     db.lock_trees(roots.values())
     live = dict(targets.filter(ended_at=None).values_list("id", "action_ref"))
     Waiter.objects.filter(waiter=waiter_id).delete()
     Waiter.objects.bulk_create(Waiter(waiter_id=waiter_id, target_id=target) for target in live)
+    if others := set(roots.values()) - {roots[waiter_id]}:
+        AwaitedTree.objects.filter(waiter=waiter_id).delete()
+        AwaitedTree.objects.bulk_create(
+            AwaitedTree(waiter_id=waiter_id, root_id=root_id) for root_id in others
+        )
     return live
 
 

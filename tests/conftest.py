@@ -4,6 +4,7 @@ from django.conf import settings
 from executions import clock
 from tests.support.processes import WorkerProcess
 from workflows import Worker, registry
+from workflows.schedules.declarations import declared
 
 ON_POSTGRESQL = "postgresql" in settings.DATABASES["default"]["ENGINE"]
 
@@ -17,7 +18,10 @@ def pytest_runtest_setup(item):
 def _own_definitions_and_clock():
     """What a test defines is forgotten afterwards, so the next can use the same names."""
     before = {definition.ref: definition for definition in registry.everything()}
+    schedules = dict(declared)
     yield
+    declared.clear()
+    declared.update(schedules)
     for definition in registry.everything():
         if before.get(definition.ref) is not definition:
             registry.unregister(definition.ref)

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from workflows.functions import action, workflow
     from workflows.handles import Handle, agather, asend, astart, gather, get, send, start
     from workflows.runtime.worker import Worker
+    from workflows.schedules.declarations import schedule
     from workflows.step_tree import (
         get_step_ancestors,
         get_step_children,
@@ -76,6 +77,7 @@ __all__ = [
     "get_step_parent",
     "patched",
     "receive",
+    "schedule",
     "send",
     "sleep",
     "start",
@@ -92,6 +94,7 @@ _HOMES = (
     "workflows.steps",
     "workflows.waits",
     "workflows.step_tree",
+    "workflows.schedules.declarations",
     "workflows.runtime.worker",
 )
 

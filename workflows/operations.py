@@ -136,13 +136,13 @@ def rerun(execution_id: int, *, actor: str = "") -> int:
     prepared.request.parameters = values.content(old.stored_parameters)
     prepared.request.unconverted = old.unconverted
 
-    def create() -> int:
+    def create(old: Execution) -> int:
         [new] = starting.create([prepared], Origin(actor=actor))
         ledger.record(old.id, old.root_id, Event.Kind.RERUN, f"as #{new.id}", actor=actor)
         ledger.record(new.id, new.id, Event.Kind.RERUN, f"of #{old.id}", actor=actor)
         return new.id
 
-    return db.write(create)
+    return _change(execution_id, create)
 
 
 def each(ids: Iterable[int], operation: Callable[[int], object]) -> Tally:

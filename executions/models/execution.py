@@ -179,6 +179,11 @@ class Execution(models.Model):
                 fields=["place", "action_ref", "id"],
                 condition=Q(place__isnull=False),
             ),
+            models.Index(
+                name="attune_exec_ended_root",
+                fields=["ended_at", "id"],
+                condition=Q(parent__isnull=True, ended_at__isnull=False),
+            ),
         ]
         constraints = [
             models.UniqueConstraint(
@@ -267,6 +272,20 @@ class Waiter(models.Model):
 
     def __str__(self) -> str:
         return f"#{self.waiter_id} waits for #{self.target_id}"
+
+
+class AwaitedTree(models.Model):
+    """Another tree, whose outcomes `waiter` may still have to read. It is not pruned meanwhile."""
+
+    waiter = models.ForeignKey(Execution, models.CASCADE, related_name="+", db_constraint=False)
+    root = models.ForeignKey(Execution, models.CASCADE, related_name="+", db_constraint=False)
+
+    class Meta:
+        db_table = "attune_awaited_tree"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"#{self.waiter_id} waits for the tree of #{self.root_id}"
 
 
 class TreeSize(models.Model):

@@ -1,10 +1,12 @@
 from workflows.models.definition import WorkflowDefinition
+from workflows.models.schedule import Schedule
 from workflows.models.signal import Signal
 from workflows.models.step import WorkflowStep
 from workflows.models.worker import WorkerRecord
 from workflows.models.workflow_execution import WorkflowExecution
 
 __all__ = [
+    "Schedule",
     "Signal",
     "WorkerRecord",
     "WorkflowDefinition",

@@ -8,7 +8,9 @@ from executions.db import statements
 from executions.db.sql import moment
 from workflows.models import WorkerRecord
 from workflows.runtime import timeouts
+from workflows.runtime.pruning import Pruning
 from workflows.runtime.rescue import Rescue
+from workflows.schedules.scheduler import Scheduler
 
 #: How often `Upkeep.run` should be called.
 INTERVAL_SECONDS = 0.2
@@ -18,7 +20,9 @@ REMEMBER_WORKERS = timedelta(hours=1)
 
 
 class Upkeep:
-    def __init__(self) -> None:
+    def __init__(self, passing: bool = False) -> None:
+        """A process that is only `passing`, to run one tree, fires and prunes nothing."""
+        self._chores = () if passing else (Scheduler().run, Pruning().run)
         self._rescue = Rescue()
         self._sweep_at = 0.0
 
@@ -34,3 +38,5 @@ class Upkeep:
             self._sweep_at = time.monotonic() + SWEEP_SECONDS
             gone = WorkerRecord.objects.filter(expires_at__lt=clock.now() - REMEMBER_WORKERS)
             db.write(gone.delete)
+        for chore in self._chores:
+            chore()

@@ -63,6 +63,7 @@ class Worker:
     def _start(self) -> ExitStack:
         dispatcher = Dispatcher(self.queues, self.concurrency, self._root_id)
         slots, stopping = dispatcher.slots, threading.Event()
+        duties = upkeep.Upkeep(passing=self._root_id is not None)
         with ExitStack() as stack:
             stack.enter_context(writer.shared())
             stack.enter_context(slots.running())
@@ -70,7 +71,7 @@ class Worker:
             stack.enter_context(bus.listening(bus.Topic.READY, dispatcher.hear))
             threads = [
                 slots.spawn("dispatcher", dispatcher.run),
-                slots.spawn("upkeep", lambda: _keep_up(slots, stopping)),
+                slots.spawn("upkeep", lambda: _keep_up(slots, duties, stopping)),
             ]
             stack.callback(_drain, slots, threads)
             stack.callback(stopping.set)
@@ -96,8 +97,7 @@ def _apart_from_event_loop(call: Callable[[], T]) -> T:
             thread.submit(connections.close)
 
 
-def _keep_up(slots: Slots, stopping: threading.Event) -> None:
-    duties = upkeep.Upkeep()
+def _keep_up(slots: Slots, duties: upkeep.Upkeep, stopping: threading.Event) -> None:
     while not stopping.wait(upkeep.INTERVAL_SECONDS):
         with slots.surviving("Upkeep"):
             duties.run()

@@ -1,0 +1,1 @@
+"""Cron schedules: declared in code, kept in the database, and fired by any worker."""

@@ -1,0 +1,52 @@
+"""When a cron expression falls due in a time zone. All times in and out are UTC."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import takewhile
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from cronsim import CronSim, CronSimError
+
+
+@dataclass(frozen=True)
+class Cron:
+    expression: str
+    timezone: str
+
+    def check(self, now: datetime) -> None:
+        try:
+            ZoneInfo(self.timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(
+                f"{self.timezone!r} is not a time zone; use a name such as 'Europe/London'"
+            ) from None
+        try:
+            first = self.next_after(now)
+        except CronSimError as error:
+            raise ValueError(
+                f"{self.expression!r} is not a cron expression: {str(error).lower()}"
+            ) from None
+        if first is None:
+            raise ValueError(f"the cron expression {self.expression!r} never falls due")
+
+    def next_after(self, moment: datetime) -> datetime | None:
+        return next(self._after(moment), None)
+
+    def latest(self, count: int, first: datetime, last: datetime) -> list[datetime]:
+        """Up to `count` of the latest occurrences from `first` to `last`, oldest first."""
+        # The window grows backwards, so that a long outage is not walked minute by minute.
+        before_first, span = first - timedelta(seconds=1), timedelta(minutes=1)
+        while True:
+            start = max(before_first, last - span)
+            found = deque(takewhile(lambda at: at <= last, self._after(start)), count)
+            if len(found) == count or start == before_first:
+                return list(found)
+            span *= 4
+
+    def _after(self, moment: datetime) -> Iterator[datetime]:
+        for local in CronSim(self.expression, moment.astimezone(ZoneInfo(self.timezone))):
+            # From within a repeated hour, cronsim offers the times of its first pass again.
+            if (at := local.astimezone(UTC)) > moment:
+                yield (moment := at)

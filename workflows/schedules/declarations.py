@@ -1,0 +1,81 @@
+"""`schedule`, and the schedules that this process has declared."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from executions import clock, values
+from executions.text import checked_name
+from workflows.errors import LoadError
+from workflows.models import Schedule
+from workflows.schedules.cron import Cron
+from workflows.startable import Startable
+
+
+@dataclass(frozen=True)
+class Declaration:
+    name: str
+    action_ref: str
+    cron: str
+    timezone: str
+    overlap: str
+    missed: str
+    queue: str | None
+    time_parameter: str | None
+    stored_parameters: str = field(repr=False)
+
+
+declared: dict[str, Declaration] = {}
+
+
+def schedule(
+    target: Startable[..., Any] | str,
+    cron: str,
+    *,
+    timezone: str = "UTC",
+    name: str | None = None,
+    parameters: dict[str, Any] | None = None,
+    time_parameter: str | None = None,
+    queue: str | None = None,
+    overlap: Literal["skip", "allow", "replace"] = "skip",
+    missed: Literal["latest", "skip", "all"] = "latest",
+) -> None:
+    """Start a workflow or action, given as itself or by its ref, whenever `cron` falls due."""
+    if not isinstance(target, Startable | str):
+        raise TypeError(f"a schedule starts a workflow, an action or a ref, not {target!r}")
+    ref = checked_name(target if isinstance(target, str) else target.ref, "action_ref")
+    name = ref if name is None else checked_name(name, "name")
+    Cron(checked_name(cron, "cron"), checked_name(timezone, "timezone")).check(clock.now())
+    _check_rules(overlap, missed)
+    if parameters is not None and not isinstance(parameters, dict):
+        raise TypeError(f"parameters must be a dict, not {type(parameters).__name__}")
+    declaration = Declaration(
+        name=name,
+        action_ref=ref,
+        cron=" ".join(cron.split()),
+        timezone=timezone,
+        overlap=overlap,
+        missed=missed,
+        queue=None if queue is None else checked_name(queue, "queue"),
+        time_parameter=time_parameter and checked_name(time_parameter, "time_parameter"),
+        stored_parameters=values.dump(parameters or {}, f"the parameters of the schedule {name}"),
+    )
+    if isinstance(target, Startable):
+        _check_options(target)
+        time = {time_parameter: clock.now()} if time_parameter else {}
+        target.definition.convert((parameters or {}) | time)
+    if declared.setdefault(name, declaration) != declaration:
+        raise LoadError(f"the schedule {name} is declared twice; give one of them another name")
+
+
+def _check_rules(overlap: str, missed: str) -> None:
+    if overlap not in Schedule.Overlap.values:
+        raise ValueError(f"overlap must be one of {Schedule.Overlap.values}, not {overlap!r}")
+    if missed not in Schedule.Missed.values:
+        raise ValueError(f"missed must be one of {Schedule.Missed.values}, not {missed!r}")
+    if missed == Schedule.Missed.ALL and overlap != Schedule.Overlap.ALLOW:
+        raise ValueError("missed='all' starts several runs at once, so it needs overlap='allow'")
+
+
+def _check_options(target: Startable[..., Any]) -> None:
+    if target._options != target.definition.options:
+        raise ValueError(f"a schedule takes {target.ref} without options(); it has its own queue=")

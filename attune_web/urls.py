@@ -1,9 +1,15 @@
 """What a host project mounts: `path("ops/", include("attune_web.urls"))`."""
 
-from django.urls import URLPattern, URLResolver, include, path
+from django.urls import URLPattern, URLResolver, include, path, re_path
+
+from attune_web import health
+from attune_web.signin import views as signin
 
 app_name = "attune"
 
 urlpatterns: list[URLPattern | URLResolver] = [
+    path("sign-in/", signin.sign_in, name="sign_in"),
+    path("sign-out/", signin.sign_out, name="sign_out"),
+    re_path(r"^healthz/?$", health.healthz, name="healthz"),
     path("", include("attune_web.dashboard.urls")),
 ]

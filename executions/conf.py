@@ -46,6 +46,9 @@ class Settings:
     MAX_BULK: int = 10_000
 
     # The site
+    SITE_URL: str = ""
+    SIGN_IN_URL: str = ""
+    SIGN_IN_LINK_SECONDS: float = 900.0
 
 
 KEYS = frozenset(field.name for field in fields(Settings))

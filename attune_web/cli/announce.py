@@ -1,0 +1,30 @@
+"""What a long-running command says once it is up."""
+
+from typing import Any
+from urllib.parse import urljoin
+
+from django.urls import reverse
+
+from attune_web.cli import output
+from attune_web.cli.text import counted
+from attune_web.signin import links
+from executions.conf import conf
+from workflows import Worker, registry
+
+
+def worker(running: Worker) -> None:
+    queues = "every queue" if running.queues is None else ", ".join(running.queues)
+    definitions = counted(len(registry.everything()), "definition")
+    output.remark(
+        f"Worker {running.name} serves {queues}: {definitions}, {running.concurrency} at once."
+    )
+
+
+def dashboard(site_url: str) -> None:
+    output.answer(f"The dashboard is at {urljoin(site_url, reverse('attune:executions'))}")
+
+
+def link(user: Any, site_url: str) -> None:
+    minutes = counted(max(1, round(conf().SIGN_IN_LINK_SECONDS / 60)), "minute")
+    output.answer(f"Open the dashboard as {user}. This link works once, within {minutes}:")
+    output.answer(f"  {links.create(user, site_url)}")

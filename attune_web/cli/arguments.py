@@ -1,0 +1,102 @@
+"""Arguments that several subcommands take."""
+
+import getpass
+import json
+import sys
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+PORT = 8000
+
+
+def add_id(parser: ArgumentParser) -> None:
+    parser.add_argument("id", metavar="ID", type=execution_id, help="an execution's id")
+
+
+def add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="answer in JSON")
+
+
+def add_load(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--load",
+        metavar="PATH",
+        action="append",
+        default=[],
+        help="a Python file, module name, YAML file or folder of these; may be repeated",
+    )
+
+
+def add_address(parser: ArgumentParser) -> None:
+    parser.add_argument("--host", metavar="H", default="127.0.0.1", help="default: %(default)s")
+    parser.add_argument(
+        "--port",
+        metavar="N",
+        type=whole_number(0, 65535),
+        help=f"default: {PORT}; 0 for any free one",
+    )
+
+
+def add_work(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--queue",
+        metavar="Q",
+        action="append",
+        help="a queue to serve, or '*' for all; may be repeated (default: default)",
+    )
+    add_concurrency(parser)
+
+
+def add_concurrency(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--concurrency",
+        metavar="N",
+        type=whole_number(1),
+        help="how many executions run at once (default: the setting CONCURRENCY)",
+    )
+
+
+def whole_number(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if text.isdecimal() and len(text) < 20 and least <= int(text) <= most:
+            return int(text)
+        raise ArgumentTypeError(f"{text!r} is not a whole number from {least} to {most}")
+
+    return parse
+
+
+def execution_id(text: str) -> int:
+    digits = text.removeprefix("#")
+    if digits.isdecimal() and len(digits) < 100:
+        return int(digits)
+    raise ArgumentTypeError(f"{text!r} is not an execution's id")
+
+
+def json_value(text: str) -> Any:
+    """JSON itself, @FILE, or - for stdin."""
+    try:
+        if text == "-":
+            return json.loads(sys.stdin.read())
+        return json.loads(Path(text[1:]).read_bytes() if text.startswith("@") else text)
+    except OSError as error:
+        raise ArgumentTypeError(f"cannot read {text[1:]}: {error.strerror}") from None
+    except ValueError as error:
+        raise ArgumentTypeError(f"not valid JSON: {error}") from None
+    except RecursionError:
+        raise ArgumentTypeError("the JSON is nested too deeply") from None
+
+
+def json_object(text: str) -> dict[str, Any]:
+    if isinstance(value := json_value(text), dict):
+        return value
+    raise ArgumentTypeError('must be a JSON object, such as {"order_id": 42}')
+
+
+def actor() -> str:
+    """The name under which the ledger records what this command does."""
+    try:
+        return f"cli:{getpass.getuser()}"
+    except (KeyError, OSError):
+        return "cli"

@@ -1,0 +1,94 @@
+"""Finds the subcommands and runs one, for `attune-web` and for `manage.py attune` alike."""
+
+import argparse
+import inspect
+import pkgutil
+import textwrap
+from importlib import import_module, metadata
+from typing import Any, NoReturn
+
+from django.core import checks
+from django.core.management import CommandError
+
+from attune_web import commands
+from attune_web.cli import output
+from attune_web.site import database
+
+DESCRIPTION = "Durable workflows, with a live view of their execution trees."
+EXAMPLES = """
+    {prog} serve --load flows.py
+    {prog} run shop.fulfil --load flows.py --params '{"order_id": 42}'
+    {prog} tree 42 --follow
+    {prog} resume --help
+"""
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise CommandError(f"{message} (see `{self.prog} --help`)", returncode=2)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *args: Any, **kwargs: Any) -> NoReturn:
+        output.answer(f"attune-web {metadata.version('attune-web')}")
+        parser.exit()
+
+
+def parser() -> Parser:
+    top = Parser("attune-web", description=DESCRIPTION)
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    add_subcommands(top)
+    return top
+
+
+def add_subcommands(top: argparse.ArgumentParser, *, hosted: bool = False) -> None:
+    top.formatter_class = argparse.RawDescriptionHelpFormatter
+    top.epilog = _examples(EXAMPLES, top.prog)
+    choices = top.add_subparsers(
+        title="subcommands", metavar="SUBCOMMAND", required=True, parser_class=Parser, prog=top.prog
+    )
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = import_module(f"{commands.__name__}.{found.name}")
+        description = inspect.cleandoc(module.__doc__ or "")
+        one = choices.add_parser(
+            found.name.replace("_", "-"),
+            help=description.partition("\n")[0],
+            description=description,
+            epilog=_examples(module.EXAMPLES, top.prog),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        module.add_arguments(one)
+        for djangos_own in ("--settings", "--pythonpath") if hosted else ():
+            one.add_argument(djangos_own, help=argparse.SUPPRESS)
+        one.set_defaults(subcommand=module, prog=top.prog)
+
+
+def run(options: argparse.Namespace, *, bundled: bool) -> None:
+    """Only on the bundled settings is the database ours to migrate."""
+    options.bundled = bundled
+    _check(show_warnings=getattr(options.subcommand, "IS_LONG_RUNNING", False))
+    if getattr(options.subcommand, "USES_DATABASE", True):
+        if bundled:
+            database.migrate()
+        else:
+            database.require_migrated()
+    if status := options.subcommand.run(options):
+        raise SystemExit(status)
+
+
+def _check(show_warnings: bool) -> None:
+    # Ours alone: a host's others import every view, which is slow and no concern of a worker's.
+    tags = ["attune"] if checks.tag_exists("attune") else ["signals"]
+    for message in checks.run_checks(tags=tags):
+        line = " ".join(filter(None, [message.msg, message.hint, f"({message.id})"]))
+        if message.is_silenced():
+            continue
+        if message.is_serious():
+            raise CommandError(line)
+        if show_warnings:
+            output.remark(f"warning: {line}")
+
+
+def _examples(text: str, prog: str) -> str:
+    lines = textwrap.dedent(text).strip().replace("{prog}", prog)
+    return f"examples:\n{textwrap.indent(lines, '  ')}"

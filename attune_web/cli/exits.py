@@ -1,0 +1,101 @@
+"""How a command ends: on a signal, on a failure, and in spite of threads that will not."""
+
+import os
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import CommandError
+from django.db import Error
+
+from attune_web.cli import output
+from executions.errors import AttuneError
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
+#: How long exit handlers and other threads get, once a command is over.
+EXIT_SECONDS = 2.0
+
+
+class Stop:
+    """Whether the process has been asked to stop.
+
+    A plain attribute, because a signal handler that takes a lock can deadlock with its own thread.
+    """
+
+    signal_number = 0
+
+    def __bool__(self) -> bool:
+        return self.signal_number != 0
+
+    def wait(self, seconds: float = float("inf")) -> bool:
+        end = time.monotonic() + seconds
+        while not self and (left := end - time.monotonic()) > 0:
+            time.sleep(min(left, 0.1))
+        return bool(self)
+
+
+@contextmanager
+def stoppable() -> Iterator[Stop]:
+    """Inside, a first SIGINT or SIGTERM only asks; Ctrl-C after that ends the process at once."""
+    stop = Stop()
+
+    def handle(number: int, frame: object) -> None:
+        if stop and number == signal.SIGINT:
+            os._exit(128 + number)
+        stop.signal_number = number
+
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, handle) for number in SIGNALS if is_main}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def leaving() -> Iterator[None]:
+    """Around a whole process's command: a failure becomes one line and an exit status."""
+    status = 1
+    try:
+        yield
+        status = 0
+    except SystemExit as error:
+        status = error.code if isinstance(error.code, int) else int(error.code is not None)
+        raise
+    except KeyboardInterrupt:
+        sys.exit(status := 128 + signal.SIGINT)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(status)
+    except (AttuneError, CommandError, ImproperlyConfigured, Error) as error:
+        if cause := re.sub(r"\s*\n\s*", " ", _cause(error)).strip():
+            output.remark(f"error: {cause}")
+        sys.exit(status := getattr(error, "returncode", 1))
+    finally:
+        # Python waits for the threads of any executor, and user code may be stuck on one.
+        deadline = threading.Timer(EXIT_SECONDS, _exit_now, [status])
+        deadline.daemon = True
+        deadline.start()
+
+
+def _cause(error: Exception) -> str:
+    if not isinstance(error, Error):
+        return str(error)
+    from attune_web.site import database
+
+    first_line = str(error).strip().partition("\n")[0]
+    return f"cannot use the database {database.describe()}: {first_line}"
+
+
+def _exit_now(status: int) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError):
+            stream.flush()
+    os._exit(status)

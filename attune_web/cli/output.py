@@ -1,0 +1,26 @@
+"""Answers go to stdout, and everything else to stderr."""
+
+import json
+import sys
+from typing import Any
+
+from django.core.serializers.json import DjangoJSONEncoder
+
+from attune_web.cli.text import harmless
+
+
+def answer(line: object) -> None:
+    print(harmless(line), flush=True)
+
+
+def answer_json(data: Any) -> None:
+    print(as_json(data), flush=True)
+
+
+def as_json(data: Any) -> str:
+    # ASCII alone, so that it holds nothing that a terminal acts on.
+    return json.dumps(data, cls=DjangoJSONEncoder, ensure_ascii=True)
+
+
+def remark(line: object) -> None:
+    print(harmless(line), file=sys.stderr, flush=True)

@@ -1,0 +1,8 @@
+"""One module for each subcommand, named after it. Its docstring is its help, and it has:
+
+- `EXAMPLES`: command lines, in which `{prog}` stands for `attune-web` or `manage.py attune`;
+- `add_arguments(parser)`;
+- `run(options)`, which may return an exit status. An `AttuneError` or `CommandError` becomes one
+  line and status 1. `options.bundled` is false in a host project;
+- optionally `USES_DATABASE = False`, and `IS_LONG_RUNNING = True` to show the checks' warnings.
+"""

@@ -1,0 +1,119 @@
+"""View decorators that need nothing from the host beyond sessions and authentication.
+
+Each works on `def` and `async def` views, checks CSRF, sets `request.htmx`, and exempts the view
+from `ATOMIC_REQUESTS`: operations make their own transactions, and a page needs none.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+from urllib.parse import urlsplit
+
+from asgiref.sync import iscoroutinefunction, sync_to_async
+from django.conf import settings
+from django.contrib.auth.views import redirect_to_login
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.http.response import HttpResponseBase
+from django.shortcuts import render, resolve_url
+from django.utils.cache import patch_cache_control
+from django.utils.http import url_has_allowed_host_and_scheme
+from django.views.decorators.csrf import csrf_protect
+from django_htmx.middleware import HtmxDetails
+
+from attune_web import access
+from executions.conf import conf
+
+View = TypeVar("View", bound=Callable[..., Any])
+
+_TEXT = "text/plain; charset=utf-8"
+
+
+def public(view: View) -> View:
+    return _guard(view, None)
+
+
+def viewer_required(view: View) -> View:
+    return _guard(view, access.can_view)
+
+
+def operator_required(view: View) -> View:
+    return _guard(view, access.can_operate)
+
+
+def sign_in_url(then: str | None = None) -> str:
+    page = conf().SIGN_IN_URL or "attune:sign_in"
+    return redirect_to_login(then, page).url if then else resolve_url(page)
+
+
+def local_url(request: HttpRequest, url: str | None) -> str | None:
+    """The path and query of a URL that the client gave, if it is on this site."""
+    if url and url_has_allowed_host_and_scheme(url, {request.get_host()}):
+        path = urlsplit(url)._replace(scheme="", netloc="").geturl()
+        if path.startswith("/") and url_has_allowed_host_and_scheme(path, None):
+            return path
+    return None
+
+
+def is_scripted(request: HttpRequest) -> bool:
+    """Whether a page's script asked, which would follow a redirect without the person seeing."""
+    return (
+        bool(HtmxDetails(request))
+        or "text/event-stream" in request.headers.get("Accept", "")
+        or request.headers.get("Sec-Fetch-Dest") == "empty"
+    )
+
+
+def ask_to_sign_in(request: HttpRequest) -> HttpResponse:
+    page = request.headers.get("HX-Current-URL") or request.headers.get("Referer")
+    if is_scripted(request):
+        headers = {"HX-Redirect": sign_in_url(local_url(request, page))}
+        return HttpResponse("Sign in again.", _TEXT, status=401, headers=headers)
+    is_page = request.method in ("GET", "HEAD")
+    then = request.get_full_path() if is_page else local_url(request, page)
+    return HttpResponseRedirect(sign_in_url(then))
+
+
+def _guard(view: View, allows: Callable[[Any], bool] | None) -> View:
+    protected: Any = csrf_protect(view)
+
+    @wraps(view)
+    def blocking(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        return _private(_refusal(request, allows) or protected(request, *args, **kwargs))
+
+    @wraps(view)
+    async def awaitable(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        refusal = await sync_to_async(_refusal)(request, allows)
+        return _private(refusal or await protected(request, *args, **kwargs))
+
+    guarded: Any = awaitable if iscoroutinefunction(view) else blocking
+    # Django's LoginRequiredMiddleware would answer a fragment's request with a page.
+    guarded.login_required = False
+    for alias in settings.DATABASES:
+        guarded = transaction.non_atomic_requests(alias)(guarded)
+    return cast(View, guarded)
+
+
+def _refusal(request: HttpRequest, allows: Callable[[Any], bool] | None) -> HttpResponse | None:
+    vars(request).setdefault("htmx", HtmxDetails(request))
+    if allows is None or allows(request.user):
+        return None
+    if not request.user.is_authenticated:
+        return ask_to_sign_in(request)
+    lacking = access.OPERATE if access.can_view(request.user) else access.VIEW
+    message = f"{access.actor(request.user)} does not have the permission {lacking}."
+    if is_scripted(request):
+        return HttpResponse(message, _TEXT, status=403)
+    return _forbidden(request, message)
+
+
+@csrf_protect
+def _forbidden(request: HttpRequest, message: str) -> HttpResponse:
+    return render(request, "attune/access/forbidden.html", {"message": message}, status=403)
+
+
+def _private(response: HttpResponseBase) -> HttpResponseBase:
+    """Keeps a host's cache middleware from giving one person's page to the next."""
+    if "Cache-Control" not in response:
+        patch_cache_control(response, private=True, no_cache=True)
+    return response

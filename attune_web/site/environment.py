@@ -1,0 +1,100 @@
+"""Reads the ATTUNE_ variables. One that is empty counts as not set."""
+
+import json
+import os
+from collections.abc import Callable
+from types import UnionType
+from typing import Any, TypeVar, get_args, get_type_hints
+from urllib.parse import SplitResult, urlsplit
+
+import dj_database_url
+from django.core.exceptions import ImproperlyConfigured
+
+from attune_web.site import home
+from executions.conf import Settings
+
+T = TypeVar("T")
+
+#: The variables besides one for each key of the ATTUNE settings.
+NAMES = (
+    "ALLOWED_HOSTS",
+    "DATABASE_URL",
+    "HOME",
+    "HSTS_SECONDS",
+    "LOG_LEVEL",
+    "SECRET_KEY",
+    "TIME_ZONE",
+    "TRUSTED_PROXIES",
+)
+CONNECT_SECONDS = 5
+
+_TRUTHS = dict.fromkeys(["1", "true", "yes", "on"], True) | dict.fromkeys(
+    ["0", "false", "no", "off"], False
+)
+
+
+def text(name: str, default: str = "") -> str:
+    return os.environ.get(f"ATTUNE_{name}", "").strip() or default
+
+
+def words(name: str) -> list[str]:
+    return text(name).replace(",", " ").split()
+
+
+def parsed(name: str, parse: Callable[[str], T], expected: str, default: str = "") -> T:
+    given = text(name, default)
+    try:
+        return parse(given)
+    except (ValueError, LookupError, OSError):
+        raise ImproperlyConfigured(f"ATTUNE_{name} must be {expected}, not {given!r}") from None
+
+
+def attune() -> dict[str, Any]:
+    """The ATTUNE settings dict."""
+    hints = get_type_hints(Settings)
+    return {key: _typed(key, hint) for key, hint in hints.items() if text(key)}
+
+
+def site_url() -> SplitResult | None:
+    def parse(given: str) -> SplitResult:
+        url = urlsplit(given)
+        is_origin = url.scheme in ("http", "https") and url.hostname and url.port != 0
+        if not is_origin or url.path.strip("/") or url.query:
+            raise ValueError
+        return url
+
+    expected = "an address with no path, such as https://flows.example.com"
+    return parsed("SITE_URL", parse, expected) if text("SITE_URL") else None
+
+
+def database() -> dict[str, Any]:
+    if not (url := text("DATABASE_URL")):
+        return {"ENGINE": "django.db.backends.sqlite3", "NAME": str(home.database_file())}
+    try:
+        found = dict(dj_database_url.parse(url))
+    except ValueError:
+        found = {}
+    engine = str(found.get("ENGINE")).rpartition(".")[2]
+    if engine not in ("postgresql", "sqlite3") or found["NAME"] in ("", ":memory:"):
+        # The URL is not repeated, because it may hold a password.
+        raise ImproperlyConfigured(
+            "ATTUNE_DATABASE_URL must be postgres://USER:PASSWORD@HOST:PORT/NAME, with special "
+            "characters percent-encoded, or sqlite:///FILE"
+        )
+    if engine == "postgresql":
+        options: Any = found.get("OPTIONS", {})
+        found["OPTIONS"] = {"connect_timeout": CONNECT_SECONDS, **options}
+    return found
+
+
+def _typed(key: str, hint: Any) -> Any:
+    types = get_args(hint) if isinstance(hint, UnionType) else (hint,)
+    if str in types:
+        return text(key)
+    if bool in types:
+        return parsed(key, lambda given: _TRUTHS[given.lower()], "true or false")
+    if float in types:
+        return parsed(key, float, "a number")
+    if int in types:
+        return parsed(key, int, "a whole number")
+    return parsed(key, json.loads, "JSON")

@@ -1,0 +1,43 @@
+"""The bundled logging: the runtime stores a step's INFO lines, and the terminal shows trouble."""
+
+import logging
+from typing import Any
+
+from attune_web.cli.text import harmless
+
+#: Libraries that say something at INFO about every request.
+CHATTY = ("httpx", "httpcore", "uvicorn")
+
+
+class Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        # Indented, a line of a message cannot pass for a record of its own.
+        return "\n    ".join(map(harmless, super().format(record).split("\n")))
+
+
+def configuration(terminal_level: int) -> dict[str, Any]:
+    return {
+        "version": 1,
+        "disable_existing_loggers": False,
+        "formatters": {
+            "plain": {
+                "()": Formatter,
+                "fmt": "%(asctime)s %(levelname)s %(name)s: %(message)s",
+                "datefmt": "%Y-%m-%d %H:%M:%S",
+            }
+        },
+        "handlers": {
+            "terminal": {
+                "class": "logging.StreamHandler",
+                "formatter": "plain",
+                "level": terminal_level,
+            }
+        },
+        "root": {"handlers": ["terminal"], "level": min(logging.INFO, terminal_level)},
+        "loggers": {
+            "django": {"handlers": [], "level": "INFO"},
+            # It warns of every 4xx reply.
+            "django.request": {"level": "ERROR" if terminal_level > logging.INFO else "INFO"},
+            **{name: {"level": min(logging.WARNING, terminal_level)} for name in CHATTY},
+        },
+    }

@@ -9,7 +9,7 @@ import executions.fields
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("attune_executions", "0002_retention"),
+        ("attune_executions", "0003_retention"),
         ("attune_workflows", "0001_initial"),
     ]
 

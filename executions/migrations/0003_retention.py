@@ -6,7 +6,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("attune_executions", "0001_initial"),
+        ("attune_executions", "0002_list_indexes"),
     ]
 
     operations = [

@@ -155,6 +155,16 @@ class Execution(models.Model):
                 condition=Q(parent_step_id__isnull=False),
             ),
             models.Index(
+                name="attune_exec_unbatched",
+                fields=["parent", "parent_step_id", "id"],
+                condition=Q(parent__isnull=False, parent_step_id__isnull=True),
+            ),
+            models.Index(
+                name="attune_exec_asking",
+                fields=["wait_reason", "id"],
+                condition=Q(wait_reason="user"),
+            ),
+            models.Index(
                 name="attune_exec_live_batch",
                 fields=["parent", "parent_step_id", "held", "id"],
                 condition=Q(parent_step_id__isnull=False, ended_at__isnull=True),

@@ -19,6 +19,7 @@ from executions.errors import InvalidInput, UnstorableValue
 from workflows import schemas
 from workflows.schemas import Schema
 
+SECRET_TYPES = (pydantic.SecretStr, pydantic.SecretStr | None)
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
 
@@ -57,7 +58,7 @@ class Signature:
         return bound.args, bound.kwargs
 
     def convert(self, data: dict[str, Any], *, ignore_unknown: bool = False) -> dict[str, Any]:
-        unknown = {name: value for name, value in data.items() if name not in self._types}
+        unknown = {name: value for name, value in data.items() if name not in self.types}
         tolerated = ignore_unknown or self._keywords
         problems = {} if tolerated else dict.fromkeys(unknown, "is not expected")
         try:
@@ -80,7 +81,7 @@ class Signature:
         return schema
 
     @cached_property
-    def _types(self) -> dict[str, Any]:
+    def types(self) -> dict[str, Any]:
         return {
             name: self._type_of(parameter)
             for name, parameter in self.parameters.items()
@@ -89,18 +90,14 @@ class Signature:
 
     @cached_property
     def _secrets(self) -> list[str]:
-        return [
-            name
-            for name, hint in self._types.items()
-            if hint in (pydantic.SecretStr, pydantic.SecretStr | None)
-        ]
+        return [name for name, hint in self.types.items() if hint in SECRET_TYPES]
 
     @cached_property
     def _adapter(self) -> pydantic.TypeAdapter[Any]:
         optional: Any = NotRequired
         fields = {
             name: hint if _is_required(self.parameters[name]) else optional[hint]
-            for name, hint in self._types.items()
+            for name, hint in self.types.items()
         }
         shape: Any = typing.cast(Any, TypedDict)("Parameters", fields)
         shape.__pydantic_config__ = pydantic.ConfigDict(arbitrary_types_allowed=True)

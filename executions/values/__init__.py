@@ -12,10 +12,12 @@ from executions.values.storage import (
     dump_error,
     dump_with_fingerprint,
     is_large,
+    join,
     keep,
     load,
     plain,
     show,
+    split,
 )
 
 __all__ = [
@@ -26,8 +28,10 @@ __all__ = [
     "dump_error",
     "dump_with_fingerprint",
     "is_large",
+    "join",
     "keep",
     "load",
     "plain",
     "show",
+    "split",
 ]

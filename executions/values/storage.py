@@ -48,6 +48,10 @@ def _dump(value: Any, what: str, encoder: Encoder) -> str:
         text = _to_json(encoder.encode(value))
     except (UnstorableValue, RecursionError) as error:
         raise UnstorableValue(f"{what} cannot be stored: {error}") from None
+    return _within_limit(text, what)
+
+
+def _within_limit(text: str, what: str) -> str:
     limit = conf().MAX_VALUE_BYTES
     if _exceeds(text, limit):
         raise ValueTooLarge(
@@ -67,6 +71,24 @@ def load(text: str | None) -> Any:
 def show(text: str | None) -> Any:
     """A stored value as plain JSON data, with its secrets masked."""
     return None if text is None else simplify(json.loads(content(text)))
+
+
+def join(texts: dict[str, str], what: str) -> str:
+    """Dumped values by name as one dumped dict. Like `split`, it imports no stored class."""
+    shell = Encoder(identity=True).encode(dict.fromkeys(texts))
+    if "$" in shell:
+        pairs = zip(shell["v"], texts.values(), strict=True)
+        text = _to_json(tag("dict", [[key, json.loads(item)] for (key, _), item in pairs]))
+    else:
+        text = "{" + ",".join(f"{_to_json(name)}:{item}" for name, item in texts.items()) + "}"
+    return _within_limit(text, what)
+
+
+def split(text: str) -> dict[str, str]:
+    """A stored dict as its dumped values by name."""
+    data = json.loads(content(text))
+    pairs = data["v"] if "$" in data else data.items()
+    return {decode(key): _to_json(item) for key, item in pairs}
 
 
 def plain(value: Any) -> Any:

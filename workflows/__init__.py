@@ -20,7 +20,9 @@ if TYPE_CHECKING:
         WrongState,
     )
     from workflows.context import current
+    from workflows.dataflow.flow import Dataflow
     from workflows.errors import (
+        DataflowStalled,
         ExecutionFailed,
         NonDeterministicStepCallError,
         NonRetryable,
@@ -44,6 +46,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AttuneError",
+    "Dataflow",
+    "DataflowStalled",
     "ExecutionCancelled",
     "ExecutionFailed",
     "ExecutionTimeout",
@@ -95,6 +99,7 @@ _HOMES = (
     "workflows.waits",
     "workflows.step_tree",
     "workflows.schedules.declarations",
+    "workflows.dataflow.flow",
     "workflows.runtime.worker",
 )
 

@@ -31,6 +31,10 @@ class OverlappingSteps(AttuneError):
     """Two steps of one workflow were under way at once."""
 
 
+class DataflowStalled(AttuneError, NonRetryable):
+    """A dataflow had nothing left to run, and its `stop_when` did not hold."""
+
+
 class UnknownWorkflow(InvalidInput):
     pass
 

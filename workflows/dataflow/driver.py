@@ -1,0 +1,20 @@
+from typing import Any
+
+from executions.models import Execution
+from workflows.dataflow import drawing, rewinding
+from workflows.dataflow.run import Run
+from workflows.dataflow.wiring import Wiring
+from workflows.drivers import Driver, ResumeRequest, Rewind
+from workflows.pictures import Picture
+from workflows.runtime.claim import Claim
+
+
+class DataflowDriver(Driver):
+    def advance(self, claim: Claim) -> None:
+        Run(claim).advance()
+
+    def rewind(self, execution: Execution, request: ResumeRequest) -> Rewind:
+        return rewinding.plan(execution, request)
+
+    def picture(self, graph: Any, execution: Execution | None = None) -> Picture:
+        return drawing.picture(Wiring.from_data(graph), execution)

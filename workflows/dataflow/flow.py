@@ -1,0 +1,232 @@
+"""`Dataflow`, and its decorators."""
+
+import keyword
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, TypeVar, overload
+
+from executions import clock
+from executions.errors import InvalidInput
+from executions.statuses import Kind
+from workflows import registry
+from workflows.context import check_bare_call
+from workflows.dataflow import questions
+from workflows.dataflow.definition import DataflowDefinition, Predicate, Target, inputs_of
+from workflows.dataflow.wiring import Step
+from workflows.definitions import FunctionDefinition, Options, is_async
+from workflows.retries import Backoff, RetryPolicy
+from workflows.startable import Startable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: Steps, each as what its decorator returned or by its name.
+After = Iterable[Callable[..., Any] | str] | Callable[..., Any] | str
+
+
+class Dataflow(Startable[..., dict[str, Any]]):
+    """Steps that run whenever the variables that they read have new versions.
+
+    `stop_when` is the name of a variable that must exist, or a predicate on the latest values.
+    `max_parallel` limits one generation's step runs, and `concurrency` the dataflow's own runs.
+    """
+
+    definition: DataflowDefinition
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        stop_when: str | Predicate | None = None,
+        max_generations: int = 1_000,
+        max_parallel: int | None = None,
+        description: str = "",
+        queue: str | None = None,
+        timeout: clock.Duration | None = None,
+        concurrency: int | None = None,
+    ) -> None:
+        _check_stop_when(stop_when)
+        definition = DataflowDefinition(
+            name,
+            Options().but(queue=queue, timeout=timeout, concurrency=concurrency),
+            description,
+            module=sys._getframe(1).f_globals.get("__name__", ""),
+            stop_when=stop_when,
+            max_generations=_checked_limit(max_generations, "max_generations"),
+            max_parallel=None if max_parallel is None else _checked_limit(max_parallel),
+        )
+        super().__init__(definition)
+        self._declared: dict[str, Callable[..., Any]] = {}
+        registry.register(definition)
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        check_bare_call(self.ref, is_async=False)
+        return self.call(*args, **kwargs)
+
+    @overload
+    def step(
+        self,
+        function: F,
+        /,
+        *,
+        name: str | None = None,
+        output: str | None = None,
+        after: After = (),
+        queue: str | None = None,
+        timeout: clock.Duration | None = None,
+        concurrency: int | None = None,
+        retries: int = 0,
+        retry_delay: clock.Duration = 0,
+        backoff: Backoff = "constant",
+    ) -> F: ...
+    @overload
+    def step(
+        self,
+        /,
+        *,
+        name: str | None = None,
+        output: str | None = None,
+        after: After = (),
+        queue: str | None = None,
+        timeout: clock.Duration | None = None,
+        concurrency: int | None = None,
+        retries: int = 0,
+        retry_delay: clock.Duration = 0,
+        backoff: Backoff = "constant",
+    ) -> Callable[[F], F]: ...
+    def step(
+        self,
+        function: Callable[..., Any] | None = None,
+        /,
+        *,
+        name: str | None = None,
+        output: str | None = None,
+        after: After = (),
+        queue: str | None = None,
+        timeout: clock.Duration | None = None,
+        concurrency: int | None = None,
+        retries: int = 0,
+        retry_delay: clock.Duration = 0,
+        backoff: Backoff = "constant",
+    ) -> Any:
+        """Add a function, which runs as an action, or a workflow, action or dataflow."""
+        retry = RetryPolicy.checked(retries, retry_delay, backoff)
+
+        def decorate(given: F) -> F:
+            step_name = _name_of(given, name)
+            if not isinstance(given, Startable):
+                options = self._own_options(queue=queue, timeout=timeout, concurrency=concurrency)
+                target = self._own(given, step_name, Kind.ACTION, replace(options, retry=retry))
+            elif concurrency is not None or given._options.key is not None:
+                raise InvalidInput(f"as a step, {given.ref} takes neither concurrency nor a key")
+            else:
+                assert isinstance(given.definition, FunctionDefinition | DataflowDefinition)
+                options = given._options.but(queue=queue, timeout=timeout, retry=retry)
+                target = Target(given.definition, options)
+            self._add(given, step_name, output, after, target)
+            return given
+
+        return decorate if function is None else decorate(function)
+
+    @overload
+    def ask(self, function: F, /) -> F: ...
+    @overload
+    def ask(
+        self,
+        /,
+        *,
+        name: str | None = None,
+        output: str | None = None,
+        after: After = (),
+        schema: Any = None,
+        timeout: clock.Duration | None = None,
+    ) -> Callable[[F], F]: ...
+    def ask(
+        self,
+        function: Callable[..., Any] | None = None,
+        /,
+        *,
+        name: str | None = None,
+        output: str | None = None,
+        after: After = (),
+        schema: Any = None,
+        timeout: clock.Duration | None = None,
+    ) -> Any:
+        """Add a question to a person. The function gives the prompt; the answer is the output."""
+        seconds = None if timeout is None else clock.seconds(timeout, "timeout")
+
+        def decorate(given: F) -> F:
+            step_name = _name_of(given, name)
+            body = questions.asking(given, step_name, schema, seconds)
+            target = self._own(body, step_name, Kind.CODE, self._own_options())
+            self._add(given, step_name, output, after, target)
+            return given
+
+        return decorate if function is None else decorate(function)
+
+    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+        self.definition.wiring.check_complete()
+        return self.definition.signature.bind(args, kwargs)
+
+    def _own_options(self, **given: Any) -> Options:
+        return Options(queue=self.definition.options.queue).but(**given)
+
+    def _own(self, function: Callable[..., Any], name: str, kind: str, options: Options) -> Target:
+        return Target(FunctionDefinition(function, f"{self.ref}.{name}", kind, options), options)
+
+    def _add(
+        self, given: Callable[..., Any], name: str, output: str | None, after: After, target: Target
+    ) -> None:
+        if target.definition is self.definition:
+            raise InvalidInput(f"{self.ref} cannot be a step of itself; use a loop")
+        listed = [after] if isinstance(after, str) or callable(after) else after
+        step = Step(
+            name,
+            target.definition.ref,
+            name if output is None else _checked_identifier(output, "output"),
+            inputs_of(target.definition),
+            list(dict.fromkeys(map(self._step_named, listed))),
+        )
+        wiring = self.definition.wiring.with_step(step)
+        if not isinstance(given, Startable):
+            registry.register(target.definition)
+        self._declared[name] = given
+        self.definition.extend(wiring, name, target)
+        registry.register(self.definition)  # again, so that running workers publish the change
+
+    def _step_named(self, step: Callable[..., Any] | str) -> str:
+        if isinstance(step, str):
+            return step
+        names = [name for name, declared in self._declared.items() if declared == step]
+        if len(names) != 1:
+            what = getattr(step, "__name__", repr(step))
+            problem = "more than one step; give a step's name" if names else "not a step"
+            raise InvalidInput(f"`after` has {what}, which in {self.ref} is {problem}")
+        return names[0]
+
+
+def _name_of(given: Callable[..., Any], name: str | None) -> str:
+    if not callable(given):
+        raise TypeError(f"expected a function, not {given!r}; options are given by keyword")
+    if name is None:
+        name = given.ref.rpartition(".")[2] if isinstance(given, Dataflow) else given.__name__
+    return _checked_identifier(name, "a step's name")
+
+
+def _checked_identifier(name: object, what: str) -> str:
+    if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
+        raise InvalidInput(f"{what} must be fit to name a Python parameter, and {name!r} is not")
+    return name
+
+
+def _checked_limit(limit: int, what: str = "max_parallel") -> int:
+    if type(limit) is not int or not 0 < limit < 2**31:
+        raise InvalidInput(f"{what} must be a whole number, 1 or more, not {limit!r}")
+    return limit
+
+
+def _check_stop_when(stop_when: object) -> None:
+    if isinstance(stop_when, str):
+        _checked_identifier(stop_when, "stop_when")
+    elif stop_when is not None and (not callable(stop_when) or is_async(stop_when)):
+        raise TypeError(f"stop_when must be a variable's name or a plain `def`, not {stop_when!r}")

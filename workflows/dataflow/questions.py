@@ -1,0 +1,29 @@
+"""A question to a person is a code workflow of one `receive`."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from workflows.definitions import is_async
+from workflows.waits import areceive, receive
+
+
+def asking(
+    prompt: Callable[..., Any], name: str, schema: Any, timeout: float | None
+) -> Callable[..., Any]:
+    """A function with the parameters of `prompt`, which asks what that returns."""
+
+    def checked(text: object) -> str:
+        if not isinstance(text, str):
+            raise TypeError(f"{name} must return its question as a str, not {type(text).__name__}")
+        return text
+
+    def ask(*args: Any, **kwargs: Any) -> Any:
+        text = prompt(*args, **kwargs)
+        return None if text is None else receive(name, timeout, schema, checked(text))
+
+    async def aask(*args: Any, **kwargs: Any) -> Any:
+        text = await prompt(*args, **kwargs)
+        return None if text is None else await areceive(name, timeout, schema, checked(text))
+
+    return functools.wraps(prompt)(aask if is_async(prompt) else ask)

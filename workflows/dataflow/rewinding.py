@@ -1,0 +1,63 @@
+"""Where a dataflow goes back to when it is resumed. It needs none of the dataflow's code."""
+
+from functools import partial
+
+from executions import values
+from executions.errors import InvalidInput
+from executions.models import Execution
+from workflows import passes
+from workflows.dataflow import waves
+from workflows.drivers import ResumeRequest, Rewind
+from workflows.errors import ResumeRefused
+from workflows.models import WorkflowStep
+
+
+def plan(execution: Execution, request: ResumeRequest) -> Rewind:
+    version = request.from_step or execution.failed_step_id
+    if version is None:
+        if request.result is not None:
+            raise ResumeRefused(
+                f"{execution} did not end in a step's error; say which generation it is for",
+                ("from_step",),
+            )
+        return Rewind(["from where it stopped"])
+    steps = waves.steps(execution.id)
+    wave = steps.defer("stored_result", "stored_error").filter(step_id=version).first()
+    if wave is None:
+        problem = f"{execution} has no generation {version}"
+        raise InvalidInput(problem, {"from_step": problem})
+    if request.result is not None:
+        return _supply(execution, wave, request.result)
+    if request.from_step is None:
+        failed = waves.runs(execution.id, version).exclude(status="completed")
+        children = list(failed.values_list("id", flat=True))
+        reopen = partial(passes.reopen, execution, [version])
+        return Rewind([] if children else ["from where it stopped"], children, reopen)
+    count = steps.filter(step_id__gt=version).count()
+    later = f", and the {count} after it" if count else ""
+    rerun = f"{wave.name} ({', '.join(wave.state['queue'])}){later}"
+    return Rewind([rerun], apply=partial(passes.set_aside, execution, version))
+
+
+def _supply(execution: Execution, wave: WorkflowStep, result: str) -> Rewind:
+    """Commit the wave, with `result` for the one step that failed, or for its only step."""
+    runs = dict(zip(wave.state["queue"], waves.runs(execution.id, wave.step_id), strict=True))
+    meant = [step for step, run in runs.items() if run.status != "completed"] or list(runs)
+    if len(meant) > 1 or wave.status not in ("succeeded", "failed"):
+        raise ResumeRefused(
+            f"in {wave.name} of {execution}, supply the result by resuming the step's own "
+            f"execution: {', '.join(str(runs[step]) for step in meant)}"
+        )
+    wiring = waves.wiring_of(execution.id)
+    outputs = waves.outputs_of(wiring, waves.results_of(runs) | {meant[0]: result})
+    stored = values.join(outputs, f"the outputs of {wave.name}")
+    changes = waves.committed(wiring, wave.state, wave.step_id, outputs)
+
+    def apply() -> None:
+        steps = waves.steps(execution.id)
+        if steps.filter(step_id__gt=wave.step_id).exists():
+            passes.set_aside(execution, wave.step_id + 1)
+        passes.supply(wave, stored, wave.step_id)
+        steps.filter(id=wave.id).update(state=changes | {"supplied": True})
+
+    return Rewind(apply=apply)

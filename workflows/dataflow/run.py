@@ -1,0 +1,238 @@
+"""One claim of a dataflow: it waits for a wave, commits it and starts the next, until the end."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NoReturn, TypeVar
+
+from executions import clock, db, outcomes, values
+from executions.conf import conf
+from executions.creation import Origin
+from executions.ending import Failure
+from executions.errors import AttuneError, LimitExceeded
+from executions.fields import to_json_text
+from executions.outcomes import Outcome
+from executions.waiting import Wait
+from workflows import history, results, starting
+from workflows.dataflow import rule, waves
+from workflows.dataflow.definition import DataflowDefinition
+from workflows.dataflow.rule import State, StepRun
+from workflows.dataflow.waves import Dumped
+from workflows.errors import DataflowStalled, LoadError
+from workflows.history import Record
+from workflows.models import WorkflowExecution, WorkflowStep
+from workflows.runtime.claim import Claim
+
+T = TypeVar("T")
+
+
+class Run:
+    def __init__(self, claim: Claim) -> None:
+        self.claim = claim
+        self.wiring = self._read(lambda: waves.wiring_of(claim.id))
+        self.wiring.check_complete()
+        self.parameters = self._parameters()
+        self.state, self.wave = self._read(self._where_it_stands)
+        wanted = self.state.latest
+        outputs = self._read(lambda: waves.read(claim.id, wanted))
+        self.latest = self._latest(self.state, outputs)
+        self.stored_latest = values.join(self.latest, f"the variables of {self.wiring.name}")
+        #: A wave that has ended, and is written together with whatever comes next.
+        self.unwritten: list[Record] = []
+
+    @property
+    def code(self) -> DataflowDefinition:
+        definition = self.claim.definition
+        assert isinstance(definition, DataflowDefinition)
+        return definition
+
+    def advance(self) -> None:
+        while True:
+            while self.wave:
+                with suppress(outcomes.Reopened):
+                    self._conclude(self.wave, self._await(self.wave))
+            try:
+                if queue := self._next_queue():
+                    self._start(queue)
+                    continue
+            except Exception:
+                self._write()
+                raise
+            self._write(skipped_tasks=list(rule.never_ran(self.wiring, self.state)))
+            self.claim.complete(values.load(self.stored_latest))
+            return
+
+    # Picking up
+
+    def _parameters(self) -> Dumped:
+        row = self.claim.row
+        if row.unconverted:
+            return values.split(values.dump(self.claim.parameters(), "the parameters"))
+        return self.claim.guard(values.split, row.stored_parameters)
+
+    def _where_it_stands(self) -> tuple[State, Record | None]:
+        last = waves.steps(self.claim.id).values_list("step_id", "status").last()
+        if last is None or last[1] == "succeeded":
+            return waves.replay(self.claim.id, self.wiring, self.parameters), None
+        [wave] = history.load(self.claim.id, after=last[0] - 1).values()
+        return State(**wave.state["before"]), wave
+
+    def _latest(self, state: State, outputs: Dumped) -> Dumped:
+        return {
+            name: (outputs if version else self.parameters)[name]
+            for name, version in state.latest.items()
+        }
+
+    # Deciding
+
+    def _next_queue(self) -> list[StepRun]:
+        """Empty when the run is to complete."""
+        wiring, state = self.wiring, self.state
+        if self._should_stop():
+            return []
+        queue = rule.queue(wiring, state)
+        if not queue and (wiring.stop_variable or wiring.has_predicate):
+            raise DataflowStalled(rule.explain_stall(wiring, state))
+        limits = {"max_generations": self.code.max_generations, "MAX_STEPS": conf().MAX_STEPS}
+        for setting, limit in limits.items():
+            if queue and state.generation >= limit:
+                raise LimitExceeded(
+                    f"{wiring.name} did not stop within {limit:,} generations ({setting}); "
+                    f"it would next run {', '.join(run.step for run in queue)}"
+                )
+        return queue
+
+    def _should_stop(self) -> bool:
+        if not self.wiring.has_predicate:
+            return self.wiring.stop_variable in self.latest
+        predicate = self.code.predicate or self._lacks_code("the predicate of stop_when")
+        latest = values.load(self.stored_latest)
+        try:
+            return bool(predicate(latest))
+        except Exception as error:
+            raise AttuneError(
+                f"stop_when raised {type(error).__name__} at generation {self.state.generation}, "
+                f"given {', '.join(self.latest) or 'no variables'}: {error}"
+            ) from error
+
+    def _lacks_code(self, what: str) -> NoReturn:
+        raise LoadError(
+            f"{self.wiring.name} no longer has {what}, which this run was started with; "
+            "restore it and resume, or rerun"
+        )
+
+    # Starting a wave
+
+    def _start(self, queue: list[StepRun]) -> None:
+        claim, version = self.claim, self.state.generation + 1
+        starts = [self._prepare(run, version) for run in queue]
+        origin = Origin(claim.id, version, awaited=True, limit=self.code.max_parallel)
+        wave = Record(
+            version,
+            None,
+            WorkflowStep.Kind.GENERATION.value,
+            f"generation {version}",
+            pass_number=claim.row.pass_number,
+            started_at=clock.now(),
+            stored_arguments=values.dump(dict(queue)),
+            status="waiting",
+            stored_state=to_json_text(waves.opened(queue, self.state)),
+        )
+
+        def start() -> None:
+            starting.create(starts, origin)
+            self._save(wave, current_tasks=[run.step for run in queue])
+
+        claim.write(start)
+        self.wave, self.unwritten = wave, []
+
+    def _prepare(self, run: StepRun, version: int) -> starting.Start:
+        target = self.code.targets.get(run.step) or self._lacks_code(f"the step {run.step}")
+        definition, options = target
+        task = {
+            "workflow_execution": self.claim.id,
+            "task_name": run.step,
+            "task_index": None,
+            "retry_count": 0,
+            "max_retries": options.retry.retries if options.retry else 0,
+            "version": version,
+            "inputs": run.inputs,
+        }
+        start = starting.prepare(definition, {}, options, workflow_task=task)
+        inputs = {name: self.latest[name] for name in run.inputs}
+        start.request.parameters = values.join(inputs, f"the input of {definition.ref}")
+        return start
+
+    # Ending a wave
+
+    def _await(self, wave: Record) -> list[Outcome]:
+        claim, names = self.claim, list(wave.state["queue"])
+
+        def look() -> list[Outcome] | Wait:
+            if (found := outcomes.of_batch(claim.id, wave.step_id)) is not None:
+                return found
+            if len(names) > 1:
+                return Wait.children(len(names))
+            return Wait.child(
+                *waves.runs(claim.id, wave.step_id).values_list("id", "action_ref")[0]
+            )
+
+        while isinstance(found := self._read(look), Wait):
+            if wave.status != "waiting" or wave.stored_error:  # it was stopped, and is resumed
+                wave = wave.open_as("waiting")._replace(stored_error=None, error_summary="")
+                self._write(wave, current_tasks=names)
+            claim.park(found, linger=True)
+        return found
+
+    def _conclude(self, wave: Record, found: list[Outcome]) -> None:
+        wiring, stored, version = self.wiring, wave.state, wave.step_id
+        by_step = dict(zip(stored["queue"], found, strict=True))
+        if failed := results.first_failed(found):
+            self._fail(wave, by_step, results.failure(failed), failed.cause_id)
+        outputs = waves.outputs_of(wiring, self.claim.guard(waves.results_of, by_step))
+        state = rule.commit(wiring, self.state, waves.queue_of(stored), outputs)
+        latest = self._latest(state, self.latest | outputs)
+        try:
+            stored_latest = values.join(latest, f"the variables of {wiring.name}")
+        except LimitExceeded as error:
+            self._fail(wave, by_step, error, None)
+        changes = to_json_text(waves.committed(wiring, stored, version, outputs))
+        done = wave.succeeded(values.join(outputs, wave.name))._replace(stored_state=changes)
+        self.state, self.latest, self.stored_latest = state, latest, stored_latest
+        self.wave, self.unwritten = None, [done]
+
+    def _fail(
+        self, wave: Record, by_step: dict[str, Outcome], error: Exception, cause_id: int | None
+    ) -> NoReturn:
+        claim, failure = self.claim, Failure.of(error, step_id=wave.step_id, cause_id=cause_id)
+        failed = [name for name, outcome in by_step.items() if outcome.status != "completed"]
+        completed = [name for name in {**self.state.ran, **by_step} if name not in failed]
+
+        def notice() -> None:
+            outcomes.notice(claim.id, wave.step_id, list(by_step.values()))
+            self._save(wave.failed(failure), completed_tasks=completed, failed_tasks=failed)
+
+        claim.write(notice)
+        claim.fail(failure)
+        claim.stop()
+
+    # The database
+
+    def _read(self, work: Callable[[], T]) -> T:
+        return self.claim.guard(lambda: db.read(work))
+
+    def _write(self, *records: Record, **tasks: list[str]) -> None:
+        self.claim.write(lambda: self._save(*records, **tasks), tree=False)
+
+    def _save(self, *records: Record, **tasks: list[str]) -> None:
+        history.save(self.claim.lease, [*self.unwritten, *records])
+        lists: dict[str, Any] = {
+            "current_tasks": [],
+            "completed_tasks": list(self.state.ran),
+            "failed_tasks": [],
+            "skipped_tasks": [],
+        }
+        # The variables stay in their column whatever their size: as an artifact, every
+        # generation's copy would be kept.
+        WorkflowExecution.objects.filter(id=self.claim.id).update(
+            stored_variables=self.stored_latest, **lists | tasks
+        )

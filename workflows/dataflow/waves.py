@@ -1,0 +1,105 @@
+"""How a dataflow's history is stored.
+
+The wave that gives generation `n` is step `n` of the execution, and its step runs are that step's
+children, in queue order. The step's result is the wave's outputs. Its state has the `queue` and,
+once committed, the context's changes: the entries `added` and the variables `retired`. Until
+then it has the rule's state as `before`, so that a claim need not read any earlier step.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from django.db.models import QuerySet
+
+from executions import values
+from executions.models import Execution, ExecutionQuerySet
+from executions.outcomes import Outcome
+from workflows.dataflow import rule
+from workflows.dataflow.rule import State, StepRun, Versions
+from workflows.dataflow.wiring import Wiring
+from workflows.models import WorkflowExecution, WorkflowStep
+
+#: A step's state.
+Wave = dict[str, Any]
+#: Values by variable, each from `values.dump`.
+Dumped = dict[str, str]
+
+#: The table shows a longer value only in part.
+PREVIEW_LENGTH = 500
+
+
+def opened(queue: list[StepRun], before: State) -> Wave:
+    return {"queue": dict(queue), "before": vars(before)}
+
+
+def committed(wiring: Wiring, wave: Wave, version: int, outputs: Dumped) -> Wave:
+    return {
+        "queue": wave["queue"],
+        "added": entries(outputs, version),
+        "retired": rule.retired_by(wiring, outputs),
+    }
+
+
+def queue_of(wave: Wave) -> list[StepRun]:
+    return [StepRun(step, inputs) for step, inputs in wave["queue"].items()]
+
+
+def results_of(ended: Mapping[str, Outcome | Execution]) -> Dumped:
+    return {step: values.content(one.stored_result or "null") for step, one in ended.items()}
+
+
+def outputs_of(wiring: Wiring, results: Dumped) -> Dumped:
+    """From results by step to outputs by variable, in declaration order. None is no output."""
+    steps = wiring.steps.values()
+    return {
+        step.output: text for step in steps if (text := results.get(step.name, "null")) != "null"
+    }
+
+
+def entries(dumped: Dumped, version: int) -> list[dict[str, Any]]:
+    """As the table's context has them: masked, and cut if they are long."""
+    found = []
+    for name, text in dumped.items():
+        shown = values.show(text)
+        entry = {"name": name, "version": version, "value": shown}
+        whole = shown if isinstance(shown, str) else json.dumps(shown, ensure_ascii=False)
+        if len(whole) > PREVIEW_LENGTH:
+            entry |= {"value": whole[: PREVIEW_LENGTH - 1] + "…", "truncated": True}
+        found.append(entry)
+    return found
+
+
+def steps(execution_id: int) -> QuerySet[WorkflowStep]:
+    return WorkflowStep.objects.filter(execution=execution_id).order_by("step_id")
+
+
+def runs(execution_id: int, version: int) -> ExecutionQuerySet:
+    """A wave's executions, in queue order."""
+    children = Execution.objects.filter(parent=execution_id, parent_step_id=version, superseded=0)
+    return children.order_by("id")
+
+
+def wiring_of(execution_id: int) -> Wiring:
+    graphs = WorkflowExecution.objects.values_list("task_graph", flat=True)
+    return Wiring.from_data(graphs.get(id=execution_id))
+
+
+def replay(execution_id: int, wiring: Wiring, parameters: Iterable[str]) -> State:
+    """The state after the last wave, when all have been committed."""
+    state = State.initial(parameters)
+    for wave in steps(execution_id).values_list("state", flat=True):
+        outputs = [entry["name"] for entry in wave["added"]]
+        state = rule.commit(wiring, state, queue_of(wave), outputs)
+    return state
+
+
+def read(execution_id: int, wanted: Versions) -> Dumped:
+    """These outputs, each in that version."""
+    holding = steps(execution_id).filter(step_id__in=set(wanted.values()))
+    return {
+        name: text
+        for version, result in holding.values_list("step_id", "stored_result")
+        for name, text in values.split(result or "{}").items()
+        if wanted.get(name) == version
+    }

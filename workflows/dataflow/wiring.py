@@ -1,0 +1,80 @@
+"""A dataflow's steps and variables as plain data, which each run copies and then follows."""
+
+from dataclasses import asdict, dataclass, field, replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, Self
+
+from executions.errors import InvalidInput
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    #: What each of its runs executes.
+    ref: str
+    output: str
+    #: The variables that it reads, and whether each is required.
+    inputs: dict[str, bool] = field(default_factory=dict)
+    after: list[str] = field(default_factory=list)
+
+    @property
+    def feeds_itself(self) -> bool:
+        return self.output in self.inputs
+
+
+@dataclass(frozen=True)
+class Wiring:
+    name: str
+    #: In declaration order.
+    steps: dict[str, Step] = field(default_factory=dict)
+    #: The two forms of `stop_when`. A predicate is code, so only its presence is recorded.
+    stop_variable: str | None = None
+    has_predicate: bool = False
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Self:
+        return cls(**data | {"steps": {step["name"]: Step(**step) for step in data["steps"]}})
+
+    def as_data(self) -> dict[str, Any]:
+        return vars(self) | {"steps": [asdict(step) for step in self.steps.values()]}
+
+    @property
+    def producers(self) -> dict[str, Step]:
+        """Each output variable's step."""
+        return {step.output: step for step in self.steps.values()}
+
+    @property
+    def inputs(self) -> dict[str, bool]:
+        """The variables that only a parameter can give, and whether any step requires each."""
+        found: dict[str, bool] = {}
+        for step in self.steps.values():
+            for name, required in step.inputs.items():
+                found[name] = found.get(name, False) or required
+        producers = self.producers
+        return {name: required for name, required in found.items() if name not in producers}
+
+    def with_step(self, step: Step) -> Self:
+        if step.name in self.steps:
+            raise InvalidInput(f"{self.name} has two steps named {step.name}")
+        if rival := self.producers.get(step.output):
+            raise InvalidInput(
+                f"{self.name} has two steps with the output {step.output}: "
+                f"{rival.name} and {step.name}"
+            )
+        steps = self.steps | {step.name: step}
+        try:
+            TopologicalSorter({one.name: one.after for one in steps.values()}).prepare()
+        except CycleError as error:
+            cycle = " after ".join(reversed(error.args[1]))
+            raise InvalidInput(f"{self.name} has a cycle of `after`: {cycle}") from None
+        return replace(self, steps=steps)
+
+    def check_complete(self) -> None:
+        """`after` may name a step that is declared later, so this waits until a run starts."""
+        if not self.steps:
+            raise InvalidInput(f"{self.name} has no steps")
+        for step in self.steps.values():
+            if unknown := [name for name in step.after if name not in self.steps]:
+                raise InvalidInput(
+                    f"{step.name} comes after {unknown[0]}, which is not a step of {self.name}"
+                )

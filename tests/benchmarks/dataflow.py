@@ -1,0 +1,49 @@
+"""Whether a dataflow's loop costs the same per generation however long it runs."""
+
+from functools import partial
+
+from tests.benchmarks import harness
+
+#: A loop ten times as long may take at most this many times as long.
+TARGET = 12
+
+
+def main():
+    options = harness.arguments(__doc__)
+    harness.set_up_django()
+    from django.test import override_settings
+
+    from workflows import Dataflow, Worker
+
+    count = Dataflow("bench.count", stop_when=lambda values: values.get("done"))
+
+    @count.step(output="a")
+    def plus_one(a=0):
+        return a + 1
+
+    @count.step(output="done", after=[plus_one])
+    def above(a, b):
+        return a > b
+
+    def loop(generations):
+        harness.check(count(b=generations - 2)["a"], generations)
+
+    sizes = (10, 100) if options.quick else (100, 1_000)
+    # Without lingering every generation is a fresh claim, as when workers take turns.
+    modes = {"kept in memory": {}, "reloaded each generation": {"LINGER_SECONDS": 0}}
+    rows, ratios = [], []
+    with harness.scratch_database() as vendor:
+        for mode, settings in modes.items():
+            with override_settings(ATTUNE=settings), Worker():
+                loop(5)
+                short, long = (harness.median_seconds(partial(loop, size)) for size in sizes)
+            ratios.append(long / short)
+            rows.append([mode, f"{short:.2f} s", f"{long:.2f} s", f"{ratios[-1]:.1f}"])
+    header = ["The run is", *(f"{size:,} generations" for size in sizes), f"Ratio (≤ {TARGET})"]
+    harness.print_table(f"A dataflow's loop on {vendor}", header, rows)
+    if max(ratios) > TARGET and not options.quick:
+        raise SystemExit(f"the longer loop took over {TARGET} times as long")
+
+
+if __name__ == "__main__":
+    main()

@@ -41,7 +41,6 @@ class Claimed(NamedTuple):
     attempt: int
     pass_number: int
     crashes: int
-    #: Set if its time limit starts with this claim.
     timeout: float | None
     unconverted: bool
     stored_parameters: str
@@ -97,7 +96,8 @@ def _begin(rows: list[Row], owner: str) -> list[Claimed]:
     claimed = sorted(Claimed._make((*row, time.monotonic())) for row in rows)
     for timeout in {one.timeout for one in claimed if one.timeout is not None}:
         ids = [one.id for one in claimed if one.timeout == timeout]
-        Execution.objects.filter(id__in=ids).update(deadline=clock.after(timeout))
+        # The claim cannot say which have one: SQLite 3.40 gets IS NULL wrong in RETURNING.
+        Execution.objects.filter(id__in=ids, deadline=None).update(deadline=clock.after(timeout))
     ledger.transitions([one.id for one in claimed], owner)
     return claimed
 

@@ -96,7 +96,7 @@ _CLAIMED = """
 _CLAIMABLE = "wake_at IS NOT NULL AND lease_owner IS NULL AND action_ref || '' IN :refs"
 _CLAIM_RETURNS = """
     RETURNING id, root_id, lease, action_ref, kind, uid, attempt, pass_number, crashes,
-        CASE WHEN deadline IS NULL THEN timeout END, unconverted, stored_parameters, stored_result
+        timeout, unconverted, stored_parameters, stored_result
 """
 
 CLAIM = Statement(f"""

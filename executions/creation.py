@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-from executions import bus, clock, db, ledger, paths, values
+from executions import bus, clock, db, ledger, numbering, paths, values
 from executions.conf import conf
 from executions.db import statements
-from executions.db.sql import Row, on_postgresql
+from executions.db.sql import Row
 from executions.errors import KeyConflict, LimitExceeded, NotFound, WrongState
 from executions.fields import to_json_text
 from executions.models import Execution
@@ -90,7 +90,7 @@ def _find_by_key(request: Request) -> int | None:
 def _insert(requests: list[Request], origin: Origin) -> list[int]:
     parent = None if origin.parent_id is None else _adopt(origin.parent_id, len(requests))
     shared = _places_above(origin.parent_id, requests)
-    ids = _next_ids(len(requests))
+    ids = numbering.for_roots(len(requests)) if parent is None else numbering.fresh(len(requests))
     statements.INSERT(
         [
             _row(new_id, index, request, origin, parent, request.action_ref in shared)
@@ -128,14 +128,6 @@ def _places_above(parent_id: int | None, requests: list[Request]) -> set[str]:
         return set()
     line = Execution(id=parent_id).get_ancestors() | Execution.objects.filter(id=parent_id)
     return set(line.filter(limited=True).values_list("action_ref", flat=True))
-
-
-def _next_ids(count: int) -> list[int]:
-    """Ids come first, because a root refers to itself."""
-    if on_postgresql():
-        return [new_id for (new_id,) in statements.NEXT_IDS(count=count)]
-    last = max((seq for (seq,) in statements.LAST_ID()), default=0)
-    return list(range(last + 1, last + 1 + count))
 
 
 def _row(

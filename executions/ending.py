@@ -1,6 +1,5 @@
 """Ending an execution. Every route leads to `settle`, in the same transaction and tree lock."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple, Self
@@ -9,9 +8,8 @@ from django.db.models import F
 
 from executions import bus, clock, leases, ledger, transitions, values, waiting
 from executions.db import statements
-from executions.db.sql import Row
 from executions.leases import Lease
-from executions.models import Event, Execution, ExecutionQuerySet
+from executions.models import Event, Execution
 from executions.models.execution import SUMMARY_LENGTH
 from executions.text import storable
 from executions.waiting import Wait
@@ -53,20 +51,30 @@ class Completion(NamedTuple):
     result: str
 
 
+class _Ended(NamedTuple):
+    id: int
+    parent_id: int | None
+    parent_step_id: int | None
+    awaited: bool
+    batch_limit: int | None
+    limited: bool
+    watched: bool
+    token: int
+
+
 def complete(completions: list[Completion]) -> list[bool]:
     """Complete each execution that is still running under its lease, and say which were."""
     now = clock.now()
-    ended = statements.COMPLETE(
-        [
-            (lease.execution_id, lease.token, values.keep(result, lease.root_id), now)
-            for lease, result in completions
-            # An artifact is written before the lease is checked, and must not outlast its tree.
-            if not values.is_large(result) or leases.standing([lease])[lease]
-        ]
-    )
-    ledger.transitions([row[0] for row in ended])
-    _settle([row[:-1] for row in ended])
-    done = {(row[0], row[-1]) for row in ended}
+    rows = [
+        (lease.execution_id, lease.token, values.keep(result, lease.root_id), now)
+        for lease, result in completions
+        # An artifact is written before the lease is checked, and must not outlast its tree.
+        if not values.is_large(result) or leases.standing([lease])[lease]
+    ]
+    ended = list(map(_Ended._make, statements.COMPLETE(rows)))
+    ledger.transitions([one.id for one in ended])
+    _settle(ended)
+    done = {(one.id, one.token) for one in ended}
     return [(lease.execution_id, lease.token) in done for lease, _ in completions]
 
 
@@ -110,17 +118,18 @@ def retry(execution: Execution, failure: Failure, at: datetime, attempts: int) -
 def settle(ids: list[int]) -> None:
     """Do what follows from these executions having ended."""
     if ids:
-        ended: ExecutionQuerySet = transitions.with_ids(ids)
-        columns = ("id", "parent_id", "parent_step_id", "awaited", "batch_limit", "limited")
-        _settle(list(ended.values_list(*columns)))
+        _settle(list(map(_Ended._make, statements.ENDED(ids=ids))))
 
 
-def _settle(ended: Sequence[Row]) -> None:
-    ids = [row[0] for row in ended]
-    if not ids:
+def _settle(ended: list[_Ended]) -> None:
+    if not ended:
         return
-    gone = set(ids)
-    batches = {row[1:5] for row in ended if row[2] is not None and row[1] not in gone}
+    ids = {one.id for one in ended}
+    batches = {
+        (one.parent_id, one.parent_step_id, one.awaited, one.batch_limit)
+        for one in ended
+        if one.parent_id and one.parent_step_id and one.parent_id not in ids
+    }
     parents = set()
     for parent_id, step_id, awaited, limit in batches:
         if limit is not None:
@@ -128,10 +137,11 @@ def _settle(ended: Sequence[Row]) -> None:
         if awaited and not statements.BATCH_IS_LIVE(parent=parent_id, step=step_id):
             parents.add(parent_id)
     waiting.wake(parents)
-    waiting.wake_watchers(ids)
-    if any(row[5] for row in ended):
+    if watched := [one.id for one in ended if one.watched]:
+        waiting.wake_watchers(watched)
+    if any(one.limited for one in ended):
         bus.publish(bus.Topic.READY, [])
-    bus.publish(bus.Topic.ENDED, gone)
+    bus.publish(bus.Topic.ENDED, ids)
 
 
 def refill(parent_id: int, step_id: int, limit: int) -> None:

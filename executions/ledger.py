@@ -1,6 +1,7 @@
 """Writes the ledger."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from operator import attrgetter
 from typing import Any
 
 from executions import clock
@@ -11,6 +12,11 @@ from executions.values import secrets
 
 MESSAGE_LENGTH = 8_000
 DETAIL_LENGTH = 32_000
+
+_COLUMNS = attrgetter(
+    *("execution_id", "root_id", "created_at", "kind", "step_id", "pass_number", "attempt"),
+    *("level", "actor", "message", "detail"),
+)
 
 
 def transitions(ids: Collection[int], actor: str = "", message: str | None = None) -> None:
@@ -38,7 +44,7 @@ def entry(
     return Event(
         execution_id=execution_id,
         root_id=root_id,
-        kind=kind,
+        kind=kind.value,
         actor=storable(actor, NAME_LENGTH),
         message=_safe(message, MESSAGE_LENGTH),
         detail=_safe(detail, DETAIL_LENGTH),
@@ -52,6 +58,11 @@ def record(
     event = entry(execution_id, root_id, kind, message, **columns)
     event.save()
     return event
+
+
+def append(entries: Sequence[Event]) -> None:
+    """Quicker than `record`, for entries whose ids are not needed."""
+    statements.LOG([_COLUMNS(one) for one in entries])
 
 
 def _safe(text: str, limit: int) -> str:

@@ -83,7 +83,7 @@ def _cancel(
         )
     if not force:
         # What is left was allowed to finish. The mark keeps it from retrying or spawning.
-        below.update(stopped_by=event.id)
+        below.filter(status="running").update(stopped_by=event.id)
     ending.settle(ids)
     bus.publish(bus.Topic.STOPPED, ids)
     return ids

@@ -4,11 +4,12 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
+from django.db import transaction
 from django.db.models import Max
 
 from executions import clock, db, values
 from executions.text import checked_name, storable
-from workflows import registry, schemas
+from workflows import registry, schemas, statements
 from workflows.definitions import Definition, Options
 from workflows.errors import UnknownWorkflow
 from workflows.models import WorkflowDefinition
@@ -62,6 +63,18 @@ def everything() -> list[Definition]:
     }
     found.update((definition.ref, definition) for definition in registry.everything())
     return [found[ref] for ref in sorted(found)]
+
+
+def version_id(definition: Definition) -> int:
+    """The id of the definition's row, which is added if it is missing."""
+    known = db.remembered()
+    key = ("definition", definition.ref, definition.digest)
+    if key in known:
+        return int(known[key])
+    rows = statements.DEFINITION_ID(ref=definition.ref, digest=definition.digest)
+    found: int = rows[0][0] if rows else publish([definition])[definition.ref]
+    transaction.on_commit(lambda: known.update({key: found}))
+    return found
 
 
 def publish(definitions: Iterable[Definition]) -> dict[str, int]:

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple, Self
 
-from django.db.models.expressions import RawSQL
-
 from executions import clock, db, values
 from executions.db.jobs import Mode
-from executions.db.sql import Row, among
+from executions.db.sql import Among, Row
 from executions.ending import Failure
 from executions.fields import from_json_text, to_json_text
 from executions.leases import Lease, LeaseLost
@@ -105,8 +103,7 @@ def cancel_open_steps(execution_ids: list[int]) -> None:
     """Those whose worker still has a step in flight are written again when it lets go."""
     if execution_ids:
         now = clock.now()
-        ids = RawSQL(*among(execution_ids))
-        WorkflowStep.all_passes.filter(execution__in=ids, ended_at=None).update(
+        WorkflowStep.all_passes.filter(Among("execution", execution_ids), ended_at=None).update(
             status="cancelled", ended_at=now, updated_at=now
         )
 

@@ -7,10 +7,9 @@ from executions.errors import NotFound, WrongState
 from executions.fields import from_json_text
 from executions.models import Event
 from executions.statuses import FINAL, Kind
-from executions.text import NAME_LENGTH, checked_name, storable
+from executions.text import checked_name
 from executions.tree import LARGEST_ID
 from workflows import schemas, statements
-from workflows.models import Signal
 
 
 class Queued(NamedTuple):
@@ -50,13 +49,10 @@ def send(
         if schema := asked.get("schema"):
             schemas.check(schema, values.plain(payload), f"wrong payload for {name}")
             kept = schemas.hide_secrets(schema, payload)
-        Signal.objects.create(
-            execution_id=execution_id,
-            name=name,
-            sent_by=storable(actor, NAME_LENGTH),
-            stored_payload=values.keep(values.dump(kept, f"the payload of {name}"), root_id),
-        )
-        ledger.record(execution_id, root_id, Event.Kind.SIGNAL, name, actor=actor)
+        stored = values.keep(values.dump(kept, f"the payload of {name}"), root_id)
+        entry = ledger.entry(execution_id, root_id, Event.Kind.SIGNAL, name, actor=actor)
+        statements.SEND_SIGNAL([(execution_id, name, entry.actor, entry.created_at, stored)])
+        ledger.append([entry])
         waiting.wake([execution_id], wait_key(name))
 
     db.write(queue)

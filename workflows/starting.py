@@ -10,7 +10,6 @@ from executions.fields import to_json_text
 from executions.statuses import Kind
 from workflows import catalog, statements
 from workflows.definitions import Definition, Options
-from workflows.models import WorkflowExecution
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,11 +60,6 @@ def create(starts: Sequence[Start], origin: Origin) -> list[Created]:
 
 
 def _open_workflows(definition: Definition, ids: list[int]) -> None:
-    opened = statements.OPEN_WORKFLOWS(
-        ids=ids, ref=definition.ref, digest=definition.digest, graph=to_json_text(definition.graph)
+    statements.OPEN_WORKFLOWS(
+        ids=ids, version=catalog.version_id(definition), graph=to_json_text(definition.graph)
     )
-    if opened[0][0] is None:
-        version = catalog.publish([definition])[definition.ref]
-        WorkflowExecution.objects.filter(id__range=(min(ids), max(ids)), workflow_def=None).update(
-            workflow_def=version
-        )

@@ -70,16 +70,20 @@ OPEN_WORKFLOWS = Statement("""
         id, execution_id, workflow_def_id, task_graph, stored_variables,
         current_tasks, completed_tasks, failed_tasks, skipped_tasks
     )
-    SELECT id, id, (SELECT id FROM attune_definition WHERE ref = :ref AND digest = :digest),
-        :graph, '{}', '[]', '[]', '[]', '[]'
+    SELECT id, id, :version, :graph, '{}', '[]', '[]', '[]', '[]'
     FROM attune_execution WHERE id IN :ids
-    RETURNING workflow_def_id
 """)
+
+DEFINITION_ID = Statement("SELECT id FROM attune_definition WHERE ref = :ref AND digest = :digest")
 
 SIGNAL_TARGET = Statement("""
     SELECT root_id, kind, status, wait_key, wait_details FROM attune_execution
     WHERE id = :id [[FOR NO KEY UPDATE]]
 """)
+
+SEND_SIGNAL = RowsStatement(
+    "INSERT INTO attune_signal (execution_id, name, sent_by, created_at, stored_payload) {rows}"
+)
 
 NEXT_SIGNAL = Statement("""
     SELECT id, sent_by, stored_payload FROM attune_signal

@@ -1,6 +1,7 @@
 """A job is a piece of database work that can be rolled back and run again."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -38,15 +39,17 @@ def perform(jobs: Sequence[Job]) -> list[Any]:
         return list(jobs[0].operation([job.item for job in jobs]))
 
     results: dict[Job, Any] = {}
+    connection = connections["default"]
+    session = getattr(connection, "direct", None)
     committing = False
     try:
-        with transaction.atomic():
+        with transaction.atomic(), session.transaction() if session else nullcontext():
             locks.begin(tree for job in jobs for tree in job.trees)
             for operation, group in groups.items():
                 results.update(zip(group, operation([job.item for job in group]), strict=True))
             committing = True
     except Exception as error:
-        if committing and is_outage(error) and connections["default"].vendor != "sqlite":
+        if committing and is_outage(error) and connection.vendor != "sqlite":
             raise Unsure(f"the connection broke during a commit: {error}") from error
         raise
     return [results[job] for job in jobs]

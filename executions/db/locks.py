@@ -6,7 +6,10 @@ each other. Steps, claims and parking lock only their own row.
 """
 
 import hashlib
+import time
 from collections.abc import Iterable
+
+from django.db import connections
 
 from executions import clock
 from executions.conf import conf
@@ -16,6 +19,10 @@ from executions.db.sql import on_postgresql
 # The top bits keep our advisory locks apart from the host's.
 _TREES = 0x4154 << 48
 _NAMES = 0x4155 << 48
+
+#: Shorter than the grace before a takeover, so none rests on a clock that has just jumped.
+CLOCK_SECONDS = 0.5
+_clock_set_at = 0.0
 
 
 def lock_trees(root_ids: Iterable[int]) -> None:
@@ -35,10 +42,20 @@ def begin(root_ids: Iterable[int] = ()) -> None:
     The server ends the session if it stays idle for a lease, so that a process frozen in the
     middle of a transaction does not keep its locks.
     """
-    if on_postgresql():
-        idle = str(int(conf().LEASE_SECONDS * 1000))
-        [(_, _, server_time)] = statements.BEGIN(idle=idle, keys=_tree_keys(root_ids))
-        clock.follow(float(server_time))
+    global _clock_set_at
+    if not on_postgresql():
+        return
+    keys = _tree_keys(root_ids)
+    # A direct session has the timeout already, and mostly has no need to wait for an answer.
+    if getattr(connections["default"], "direct", None):
+        if keys:
+            statements.LOCK(keys=keys)
+        if time.monotonic() - _clock_set_at < CLOCK_SECONDS:
+            return
+    idle = str(int(conf().LEASE_SECONDS * 1000))
+    [(_, _, server_time)] = statements.BEGIN(idle=idle, keys=keys)
+    clock.follow(float(server_time))
+    _clock_set_at = time.monotonic()
 
 
 def _tree_keys(root_ids: Iterable[int]) -> list[int]:

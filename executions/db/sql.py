@@ -6,39 +6,58 @@ PostgreSQL alone: SQLite needs no row locks, because it has one writer at a time
 
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
 from django.db import connections
+from django.db.models import BooleanField, Func
 
+from executions.db import direct
 from executions.fields import from_database, to_sqlite
 
-Row = tuple[Any, ...]
+Row = direct.Row
 
-# Keeps a statement's parameters well under SQLite's limit of 32,766.
-_ROWS_AT_ONCE = 500
+# Each count of rows is a statement to prepare, and a long one costs more to plan than it saves.
+_ROWS_AT_ONCE = 32
 
 
-class Statement:
-    def __init__(self, text: str) -> None:
+class _Text:
+    """With `for_effect`, what a SELECT returns is not wanted, which can save a round trip."""
+
+    def __init__(self, text: str, for_effect: bool = False) -> None:
         self._text = " ".join(text.split())
+        returns = self._text.startswith(("SELECT", "WITH")) or "RETURNING" in self._text
+        self._wanted = returns and not for_effect
 
+    def _execute(self, connection: Any, text: str, parameters: list[Any]) -> list[Row]:
+        if connection.vendor == "sqlite":
+            adapt = _FOR_SQLITE
+            parameters = [adapt[type(p)](p) if type(p) in adapt else p for p in parameters]
+        if session := getattr(connection, "direct", None):
+            rows: list[Row] = session.run(text, parameters, self._wanted)
+            return rows
+        with connection.cursor() as cursor:
+            cursor.execute(text, parameters)
+            return cursor.fetchall() if self._wanted else []
+
+
+class Statement(_Text):
     def __call__(self, **parameters: Any) -> list[Row]:
         connection = connections["default"]
         text, names = _compile(self._text, connection.vendor)
-        return _execute(connection, text, [parameters[name] for name in names])
+        return self._execute(connection, text, [parameters[name] for name in names])
 
 
-class RowsStatement:
+class RowsStatement(_Text):
     """A statement over many rows, which stand at `{rows}` as `column1`, `column2` and so on.
 
-    `types` names the columns' PostgreSQL types, which it cannot infer from a NULL.
+    `types` names the columns' types, for where PostgreSQL cannot infer them.
     """
 
     def __init__(self, text: str, types: Sequence[str] = ()) -> None:
-        self._text = " ".join(text.split())
+        super().__init__(text)
         self._types = tuple(types)
 
     def __call__(self, rows: Sequence[Sequence[Any]]) -> list[Row]:
@@ -46,7 +65,7 @@ class RowsStatement:
         returned: list[Row] = []
         for chunk in chunks(rows, _ROWS_AT_ONCE):
             text = _expand(self._text, connection.vendor, self._types, len(chunk[0]), len(chunk))
-            returned += _execute(connection, text, [cell for row in chunk for cell in row])
+            returned += self._execute(connection, text, [cell for row in chunk for cell in row])
         return returned
 
 
@@ -54,11 +73,22 @@ def chunks(items: Sequence[Any], size: int = 5_000) -> Iterator[Sequence[Any]]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
-def among(ids: list[int]) -> tuple[str, list[Any]]:
-    """A subquery that yields `ids`, with its one parameter."""
-    if on_postgresql():
-        return "SELECT unnest(%s::bigint[])", [f"{{{','.join(map(str, ids))}}}"]
-    return "SELECT value FROM json_each(%s)", [json.dumps(ids)]
+class Among(Func):
+    """A filter like `field__in=ids`, but with one parameter for any number of ids."""
+
+    output_field = BooleanField()
+
+    def __init__(self, field: str, ids: Iterable[int]) -> None:
+        super().__init__(field)
+        self.ids = ",".join(str(int(one)) for one in ids)
+
+    def as_sqlite(self, compiler: Any, connection: Any, **extra: Any) -> tuple[str, Any]:
+        column, _ = compiler.compile(self.source_expressions[0])
+        return f"{column} IN (SELECT value FROM json_each(%s))", [f"[{self.ids}]"]
+
+    def as_postgresql(self, compiler: Any, connection: Any, **extra: Any) -> tuple[str, Any]:
+        column, _ = compiler.compile(self.source_expressions[0])
+        return f"{column} = ANY(%s::bigint[])", [f"{{{self.ids}}}"]
 
 
 def moment(value: datetime | str | None) -> datetime | None:
@@ -82,21 +112,9 @@ def _compile(text: str, vendor: str) -> tuple[str, tuple[str, ...]]:
 
 @lru_cache(maxsize=256)
 def _expand(text: str, vendor: str, types: tuple[str, ...], width: int, count: int) -> str:
-    rows = [f"({','.join(['%s'] * width)})"] * count
-    if types and vendor == "postgresql":
-        rows[0] = f"({','.join(f'%s::{name}' for name in types)})"
-    return _compile(text, vendor)[0].replace("{rows}", "VALUES " + ",".join(rows))
+    cells = [f"%s::{name}" for name in types] if types and vendor != "sqlite" else ["%s"] * width
+    rows = ",".join([f"({','.join(cells)})"] * count)
+    return _compile(text, vendor)[0].replace("{rows}", f"VALUES {rows}")
 
 
 _FOR_SQLITE: dict[type, Callable[[Any], Any]] = {datetime: to_sqlite, list: json.dumps}
-
-
-def _execute(connection: Any, text: str, parameters: list[Any]) -> list[Row]:
-    if connection.vendor == "sqlite":
-        adapters = _FOR_SQLITE
-        parameters = [adapters[type(p)](p) if type(p) in adapters else p for p in parameters]
-    with connection.cursor() as cursor:
-        cursor.execute(text, parameters)
-        returns = text.startswith(("SELECT", "WITH")) or "RETURNING" in text
-        rows: list[Row] = cursor.fetchall() if returns else []
-        return rows

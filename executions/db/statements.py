@@ -38,7 +38,7 @@ REFS = Statement("""
 
 # PostgreSQL's locks and notifications
 
-LOCK = Statement("SELECT pg_advisory_xact_lock(k) FROM unnest(:keys::bigint[]) k")
+LOCK = Statement("SELECT pg_advisory_xact_lock(k) FROM unnest(:keys::bigint[]) k", for_effect=True)
 
 BEGIN = Statement("""
     SELECT set_config('idle_in_transaction_session_timeout', :idle, true),
@@ -46,7 +46,7 @@ BEGIN = Statement("""
         date_part('epoch', clock_timestamp())
 """)
 
-NOTIFY = Statement("SELECT pg_notify(:channel, :payload)")
+NOTIFY = Statement("SELECT pg_notify(:channel, :payload)", for_effect=True)
 
 # Creating
 
@@ -86,6 +86,13 @@ LOG_TRANSITIONS = Statement("""
     FROM attune_execution WHERE id IN :ids
 """)
 
+LOG = RowsStatement("""
+    INSERT INTO attune_event (
+        execution_id, root_id, created_at, kind, step_id, pass_number, attempt, level, actor,
+        message, detail
+    ) {rows}
+""")
+
 # Leases
 
 _CLAIMED = """
@@ -103,7 +110,7 @@ CLAIM = Statement(f"""
     WITH due AS MATERIALIZED (
         SELECT id FROM attune_execution
         WHERE queue = :queue AND wake_at <= :now AND {_CLAIMABLE}
-            AND (:root = 0 OR root_id + 0 = :root)
+            AND (CAST(:root AS bigint) = 0 OR root_id + 0 = :root)
         ORDER BY wake_at, id LIMIT :limit [[FOR NO KEY UPDATE SKIP LOCKED]]
     )
     UPDATE attune_execution {_CLAIMED} WHERE id IN (SELECT id FROM due) {_CLAIM_RETURNS}
@@ -116,7 +123,7 @@ CLAIM_ONE = Statement(f"""
 
 NEXT_DUE = Statement(f"""
     SELECT wake_at FROM attune_execution
-    WHERE queue = :queue AND {_CLAIMABLE} AND (:root = 0 OR root_id + 0 = :root)
+    WHERE queue = :queue AND {_CLAIMABLE} AND (CAST(:root AS bigint) = 0 OR root_id + 0 = :root)
     ORDER BY wake_at LIMIT 1
 """)
 
@@ -185,17 +192,24 @@ WAKE = Statement("""
 
 # Ending
 
+_ENDED = """
+    id, parent_id, parent_step_id, awaited, batch_limit, limited,
+    EXISTS (SELECT 1 FROM attune_waiter WHERE target_id = attune_execution.id), lease
+"""
+
 COMPLETE = RowsStatement(
-    """
+    f"""
     UPDATE attune_execution
     SET status = 'completed', stored_result = v.column3, ended_at = v.column4,
         lease_owner = NULL, lease_expires_at = NULL, deadline = NULL, place = NULL,
         stopped_by = NULL, stored_error = NULL, error_summary = ''
-    FROM ({rows}) v WHERE id = v.column1 AND lease = v.column2 AND status || '' = 'running'
-    RETURNING id, parent_id, parent_step_id, awaited, batch_limit, limited, lease
+    FROM ({{rows}}) v WHERE id = v.column1 AND lease = v.column2 AND status || '' = 'running'
+    RETURNING {_ENDED}
     """,
     types=("bigint", "bigint", "text", "timestamptz"),
 )
+
+ENDED = Statement(f"SELECT {_ENDED} FROM attune_execution WHERE id IN :ids")
 
 TAKE_WAITERS = Statement("DELETE FROM attune_waiter WHERE target_id IN :ids RETURNING waiter_id")
 

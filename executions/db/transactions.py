@@ -69,8 +69,7 @@ def _call_each(works: list[Callable[[], Any]]) -> list[Any]:
 
 def _run(job: Job) -> Any:
     connection = connections["default"]
-    shared = writer.current
-    if connection.in_atomic_block or (shared and connection is shared.connection):
+    if connection.in_atomic_block or writer.is_shared(connection):
         return _join(job)
     began = time.monotonic()
     reconnected = False
@@ -103,10 +102,11 @@ def _run(job: Job) -> Any:
 
 
 def _attempt(job: Job) -> Any:
-    shared = writer.current
-    if shared and (job.mode is not Mode.READ or patience.get()):
+    for_worker = patience.get() is not None
+    if shared := writer.current(for_worker):
         try:
-            return shared.submit(job)
+            # A worker's threads queue even to read, so that they need no connections.
+            return shared.submit(job, queue=job.mode is not Mode.READ or for_worker)
         except writer.Overtaken:
             pass
     return perform([job])[0]

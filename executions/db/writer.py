@@ -7,18 +7,16 @@ hand-over; jobs that arrive meanwhile queue up, and the first of them then commi
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 from django.db import Error, connections
 
+from executions.db import direct
 from executions.db.failures import Unsure, is_outage, is_transient
 from executions.db.jobs import Job, Mode, perform
 
 #: How long a job queues behind a blocked commit before it tries on a connection of its own.
 QUEUE_SECONDS = 0.5
-#: SQLite's busy handler backs off to 100 ms, which starves a process beside a busy one.
-#: The shared connection gives up early instead, and its jobs are tried again.
-BUSY_MILLISECONDS = 10
 
 
 class Overtaken(Exception):
@@ -39,17 +37,18 @@ class _Ticket:
 
 class Writer:
     def __init__(self) -> None:
-        self.connection: Any = connections.create_connection("default")
+        self.connection = cast(Any, connections.create_connection("default"))
         self.connection.inc_thread_sharing()
+        self.connection.direct = None
         self._lock = threading.Lock()
         self._queue: list[_Ticket] = []
         self._busy = False
         self._closed = False
 
-    def submit(self, job: Job) -> Any:
+    def submit(self, job: Job, queue: bool = True) -> Any:
         ticket = _Ticket(job)
         with self._lock:
-            if self._closed:
+            if self._closed or (self._busy and not queue):
                 raise Overtaken
             self._queue.append(ticket)
             leads, self._busy = not self._busy, True
@@ -137,32 +136,45 @@ class Writer:
     def _connect(self) -> None:
         if self.connection.connection is None:
             self.connection.ensure_connection()
-            if self.connection.vendor == "sqlite":
-                with self.connection.cursor() as cursor:
-                    cursor.execute(f"PRAGMA busy_timeout = {BUSY_MILLISECONDS}")
+            direct.attach(self.connection)
 
     def _disconnect(self) -> None:
+        self.connection.direct = None
         with suppress(Error):
             self.connection.close()
 
 
-current: Writer | None = None
+#: The writer of a worker's own threads, and that of the process's other threads. On SQLite
+#: they are the same, since only one could write at a time.
+_writers: tuple[Writer, Writer] | None = None
 _users = 0
 _users_lock = threading.Lock()
 
 
+def current(for_worker: bool) -> Writer | None:
+    writers = _writers
+    return writers and writers[not for_worker]
+
+
+def is_shared(connection: Any) -> bool:
+    return hasattr(connection, "direct")
+
+
 @contextmanager
 def shared() -> Iterator[None]:
-    """Send this process's jobs through one writer for as long as anyone is inside."""
-    global current, _users
+    """Send this process's jobs through writers for as long as anyone is inside."""
+    global _writers, _users
     with _users_lock:
         _users += 1
-        current = current or Writer()
+        if _writers is None:
+            first = Writer()
+            _writers = first, first if first.connection.vendor == "sqlite" else Writer()
     try:
         yield
     finally:
         with _users_lock:
             _users -= 1
-            if not _users and current:
-                current.close()
-                current = None
+            if not _users and _writers:
+                closing, _writers = _writers, None
+                for one in closing:
+                    one.close()

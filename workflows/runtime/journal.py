@@ -61,8 +61,6 @@ class Journal:
 
 def _write(lease: Lease, entries: list[Event], progress: tuple[float, float | None] | None) -> None:
     leases.hold(lease)
-    for entry in entries:
-        entry.pk = None  # in case an earlier try was rolled back
-    Event.objects.bulk_create(entries)
+    ledger.append(entries)
     if progress:
         lease.row().update(progress_done=progress[0], progress_total=progress[1])

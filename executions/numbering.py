@@ -1,0 +1,32 @@
+"""Gives out executions' ids ahead of their rows, because a root refers to itself."""
+
+import time
+
+from executions import db
+from executions.db import statements
+from executions.db.sql import on_postgresql
+
+#: Roots that are started in quick succession draw their ids in blocks, to save a round trip each.
+#: What is left of a block is dropped so soon that ids still follow the order of starting.
+BLOCK = 16
+BLOCK_SECONDS = 0.05
+BURST_SECONDS = 0.005
+
+
+def fresh(count: int) -> list[int]:
+    """Ids above every one that has been given out, as a child's must be above its parent's."""
+    if on_postgresql():
+        return [new_id for (new_id,) in statements.NEXT_IDS(count=count)]
+    last = max((seq for (seq,) in statements.LAST_ID()), default=0)
+    return list(range(last + 1, last + 1 + count))
+
+
+def for_roots(count: int) -> list[int]:
+    if count > 1 or not on_postgresql():
+        return fresh(count)
+    known, now = db.remembered(), time.monotonic()
+    spare, drawn_at, used_at = known.get("root ids", ([], 0.0, 0.0))
+    if not spare or now - drawn_at > BLOCK_SECONDS:
+        spare, drawn_at = fresh(BLOCK if now - used_at < BURST_SECONDS else 1), now
+    known["root ids"] = spare[1:], drawn_at, now
+    return [spare[0]]

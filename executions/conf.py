@@ -37,6 +37,11 @@ class Settings:
 
     # Graphs
     MAX_YAML_BYTES: int = 1 * MIB
+    MAX_LOOP_PASSES: int = 1_000
+    TASK_TIMEOUT_SECONDS: float = 600.0
+    HTTP_ALLOWED_HOSTS: tuple[str, ...] = ()
+    PACK_CONFIG: dict[str, dict[str, Any]] | None = None
+    KEYSTORE: dict[str, Any] | None = None
 
     # Schedules, retention and Celery
     RETENTION_DAYS: float | None = None

@@ -39,6 +39,8 @@ class WorkflowStep(models.Model):
         SUCCEEDED = "succeeded"
         FAILED = "failed"
         CANCELLED = "cancelled"
+        #: A graph's task whose `when` was false.
+        SKIPPED = "skipped"
 
     class Kind(models.TextChoices):
         STEP = "step"

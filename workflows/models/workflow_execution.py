@@ -29,6 +29,8 @@ class WorkflowExecution(models.Model):
     failed_tasks = JSONTextField(default=list)
     skipped_tasks = JSONTextField(default=list)
     stored_variables = models.TextField(default="{}")
+    #: What its driver must remember between claims. It holds no values.
+    state = JSONTextField(null=True)
     #: The graph as it was when the run started.
     task_graph = JSONTextField(null=True)
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from workflows.context import current
     from workflows.dataflow.flow import Dataflow
     from workflows.errors import (
+        ActionFailed,
         DataflowStalled,
         ExecutionFailed,
         NonDeterministicStepCallError,
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from workflows.waits import areceive, asleep, patched, receive, sleep
 
 __all__ = [
+    "ActionFailed",
     "AttuneError",
     "Dataflow",
     "DataflowStalled",

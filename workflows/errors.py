@@ -23,6 +23,15 @@ class NonRetryable(Exception):
     """Raise this, or a subclass, to fail without using the remaining retries."""
 
 
+class ActionFailed(AttuneError):
+    """A failure that still has output: a graph reads both through `result()`."""
+
+    def __init__(self, message: str, data: object = None, exit_code: int = 1) -> None:
+        super().__init__(message)
+        self.data = data
+        self.exit_code = exit_code
+
+
 class NonDeterministicStepCallError(AttuneError):
     """The code no longer makes the calls that the run's history records."""
 

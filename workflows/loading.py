@@ -13,7 +13,9 @@ from workflows.errors import LoadError
 
 
 def discover() -> None:
-    """Import each installed app's `workflows` module."""
+    """Register the core actions, and import each installed app's `workflows` module."""
+    for module in ("workflows.core.basic", "workflows.core.http"):
+        importlib.import_module(module)
     for app in apps.get_app_configs():
         if module_has_submodule(app.module, "workflows"):
             importlib.import_module(f"{app.name}.workflows")

@@ -1,22 +1,38 @@
 """Checks plain data against a JSON Schema, in which `writeOnly` marks a secret."""
 
+import re
+from collections.abc import Iterator
 from typing import Any
 
-from jsonschema import Draft202012Validator, ValidationError
+from jsonschema import Draft202012Validator, ValidationError, validators
 from referencing import Registry
 
 from executions.errors import InvalidInput
 from executions.values import Hidden, secrets
+from workflows import patterns
 
 Schema = dict[str, Any]
 
 MESSAGE_LENGTH = 200
 
 
+def _pattern(validator: Any, pattern: str, given: Any, schema: Any) -> Iterator[ValidationError]:
+    if isinstance(given, str):
+        try:
+            found = patterns.search(pattern, given)
+        except patterns.BadPattern:  # only Python code can declare such a one
+            found = re.search(pattern, given) is not None
+        if not found:
+            yield ValidationError(f"{given!r} does not match {pattern!r}")
+
+
+_Validator: Any = validators.extend(Draft202012Validator, {"pattern": _pattern})  # type: ignore[no-untyped-call]
+
+
 def check(schema: Schema, data: Any, what: str) -> None:
     """Raise `InvalidInput`, naming each field that is wrong."""
     # An empty registry, so that a `$ref` is never fetched from the network.
-    validator = Draft202012Validator(schema, registry=Registry())
+    validator = _Validator(schema, registry=Registry())
     problems: dict[str, str] = {}
     with secrets.scope():
         hide_secrets(schema, data)

@@ -1,0 +1,1 @@
+"""The `core.*` actions, which are always registered."""

@@ -1,0 +1,1 @@
+"""YAML task graphs."""

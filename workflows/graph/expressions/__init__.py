@@ -1,0 +1,1 @@
+"""The language of `{{ }}`: it sees plain JSON data, and nothing else of Python."""

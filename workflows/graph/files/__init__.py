@@ -1,0 +1,1 @@
+"""From YAML files to definitions, or to problems that name a file and a line."""

@@ -3,6 +3,7 @@
 It only saves waiting. Every listener also polls, so a lost message costs time and nothing else.
 """
 
+import os
 import secrets
 import time
 from collections.abc import Callable, Collection, Iterator
@@ -52,10 +53,23 @@ def deliver(topic: Topic, ids: Collection[int] = ()) -> None:
         listener(ids)
 
 
+def listen(topic: Topic, listener: Listener) -> None:
+    _listeners[topic].append(listener)
+
+
 @contextmanager
 def listening(topic: Topic, listener: Listener) -> Iterator[None]:
-    _listeners[topic].append(listener)
+    listen(topic, listener)
     try:
         yield
     finally:
         _listeners[topic].remove(listener)
+
+
+def _become_another_sender() -> None:
+    global SENDER
+    SENDER = secrets.token_hex(4)
+
+
+# Or else forks of one process would each ignore the others' notifications as their own.
+os.register_at_fork(after_in_child=_become_another_sender)

@@ -46,6 +46,7 @@ class Settings:
     # Schedules, retention and Celery
     RETENTION_DAYS: float | None = None
     CELERY_APP: str | None = None
+    CELERY_RESEND_SECONDS: float = 10.0
 
     # REST and admin
     MAX_BULK: int = 10_000

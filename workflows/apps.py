@@ -1,5 +1,7 @@
 from django.apps import AppConfig
 
+from executions.conf import conf
+
 
 class WorkflowsConfig(AppConfig):
     name = "workflows"
@@ -10,4 +12,8 @@ class WorkflowsConfig(AppConfig):
     def ready(self) -> None:
         from workflows import loading
 
+        if conf().CELERY_APP:
+            from workflows.celery import setup
+
+            setup.install()
         loading.discover()

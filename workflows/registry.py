@@ -32,3 +32,8 @@ def find(ref: str) -> Definition | None:
 
 def everything() -> list[Definition]:
     return list(_definitions.values())
+
+
+def limits() -> dict[str, int | None]:
+    """Every ref, with its concurrency limit."""
+    return {one.ref: one.options.concurrency for one in everything()}

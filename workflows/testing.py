@@ -60,7 +60,7 @@ class InlineWorker:
         """Advance one execution until it ends or waits, and say whether there was any to."""
         self._looked_at = clock.now()
         timed_out = timeouts.enforce()
-        limits = {one.ref: one.options.concurrency for one in registry.everything()}
+        limits = registry.limits()
         reach = Reach(list(limits))
         places.admit(limits, reach)
         times = leases.due_times(reach)

@@ -93,7 +93,7 @@ class Dispatcher:
     def _follow_registry(self) -> None:
         if self._revision != registry.revision:
             self._revision = registry.revision
-            self._limits = {one.ref: one.options.concurrency for one in registry.everything()}
+            self._limits = registry.limits()
             self._has_limits = any(self._limits.values())
             self._reach = Reach(list(self._limits), self._reach.queues, self._reach.root_id)
         if self.slots.is_behind:

@@ -1,0 +1,108 @@
+"""Sends what this process has just made ready, from a thread that nobody has to wait for."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Collection
+
+from executions import db
+from executions.db.sql import chunks
+from workflows.celery import due
+from workflows.celery.broker import Broker, BrokerUnavailable
+from workflows.runtime import connections
+
+logger = logging.getLogger("attune.celery")
+
+#: With nothing to send for this long, the thread ends and closes its connections.
+IDLE_SECONDS = 5.0
+RETRY_SECONDS = 1.0
+#: How long a process that is ending waits for its last messages to go.
+FLUSH_SECONDS = 2.0
+#: During an outage, ids beyond these are left for the upkeep process to find.
+MOST_PENDING = 100_000
+
+
+class Courier:
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._pending: set[int] = set()
+        self._is_called = self._is_sending = self._is_failing = self._has_thread = False
+
+    def post(self, ids: Collection[int]) -> None:
+        with self._changed:
+            if len(self._pending) < MOST_PENDING:
+                self._pending.update(ids)
+            self._is_called = True
+            self._changed.notify_all()
+            if not self._has_thread:
+                try:
+                    threading.Thread(target=self._run, name="attune-courier", daemon=True).start()
+                except RuntimeError:  # the interpreter is ending, or is out of threads
+                    self._is_called = False
+                else:
+                    self._has_thread = True
+
+    def flush(self) -> None:
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._is_failing or not (self._is_called or self._is_sending), FLUSH_SECONDS
+            )
+
+    def _run(self) -> None:
+        db.patience.set(threading.Event())
+        broker = Broker()
+        while (ids := self._take()) is not None:
+            try:
+                _send(broker, ids)
+            except BrokerUnavailable:
+                self.post(ids)
+                self._rest(is_failing=True)
+                time.sleep(RETRY_SECONDS)
+            except Exception:
+                logger.exception("Could not send work to Celery; the upkeep process will.")
+                self._rest(is_failing=True)
+            else:
+                self._rest(is_failing=False)
+        broker.close()
+        connections.close()
+
+    def _take(self) -> list[int] | None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._is_called, IDLE_SECONDS):
+                self._has_thread = False
+                return None
+            ids, self._pending = sorted(self._pending), set()
+            self._is_called, self._is_sending = False, True
+            return ids
+
+    def _rest(self, is_failing: bool) -> None:
+        with self._changed:
+            self._is_sending, self._is_failing = False, is_failing
+            self._changed.notify_all()
+
+
+def _send(broker: Broker, ids: list[int]) -> None:
+    due.admit(only_if_limited=True)
+    for chunk in chunks(ids, 500):
+        broker.send(due.addresses(due.claimable().filter(id__in=chunk)))
+
+
+_courier = Courier()
+
+
+def post(ids: Collection[int]) -> None:
+    _courier.post(ids)
+
+
+def flush() -> None:
+    _courier.flush()
+
+
+def _start_afresh() -> None:
+    global _courier
+    _courier = Courier()
+
+
+# A child has neither its parent's thread nor a right to its connection.
+os.register_at_fork(after_in_child=_start_afresh)

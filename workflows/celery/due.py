@@ -1,0 +1,28 @@
+"""Which executions a message is worth sending for."""
+
+from executions import clock, db, places
+from executions.db import statements
+from executions.leases import Reach
+from executions.models import Execution, ExecutionQuerySet
+from workflows import registry
+
+
+def claimable() -> ExecutionQuerySet:
+    due = Execution.objects.filter(wake_at__isnull=False, wake_at__lte=clock.now())
+    return due.filter(lease_owner=None).order_by("wake_at", "id")
+
+
+def queues() -> list[str]:
+    """Those with anything due or timed. Naming them lets a query use the index of due work."""
+    return [name for (name,) in db.read(statements.QUEUES)]
+
+
+def addresses(executions: ExecutionQuerySet) -> list[tuple[int, str]]:
+    return db.read(lambda: list(executions.values_list("id", "queue")))
+
+
+def admit(only_if_limited: bool = False) -> None:
+    """Give out free places under concurrency limits. Those admitted are announced as ready."""
+    limits = registry.limits()
+    if not only_if_limited or any(limits.values()):
+        places.admit(limits, Reach(list(limits)))

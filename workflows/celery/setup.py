@@ -1,0 +1,32 @@
+"""What setting `CELERY_APP` does to every process of the project."""
+
+import atexit
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from django.core import checks
+from django.core.exceptions import ImproperlyConfigured
+
+from executions import bus
+
+
+def install() -> None:
+    if find_spec("celery") is None:
+        raise ImproperlyConfigured("CELERY_APP needs Celery: install attune-web's `celery` extra")
+    from workflows.celery import courier
+
+    import_module("workflows.celery.task")
+    bus.listen(bus.Topic.READY, courier.post)
+    atexit.register(courier.flush)
+    checks.register(check_app, "attune")
+
+
+def check_app(**kwargs: Any) -> list[checks.Error]:
+    from workflows.celery import broker
+
+    try:
+        broker.app()
+    except ImproperlyConfigured as error:
+        return [checks.Error(str(error), id="attune.E100")]
+    return []

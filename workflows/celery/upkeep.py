@@ -1,0 +1,49 @@
+"""The one process beside Celery's: timers, timeouts, rescue, schedules, retention, re-sending."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+
+from executions.conf import conf
+from executions.db import writer
+from workflows.celery import broker, courier, due
+from workflows.celery.broker import Broker, BrokerUnavailable
+from workflows.celery.resending import Resending
+from workflows.celery.timers import Timers
+from workflows.runtime import upkeep
+from workflows.runtime.keeper import Keeper
+
+
+@contextmanager
+def running() -> Iterator[None]:
+    """Each duty has a thread, so that a broker that hangs holds up no timeout or rescue."""
+    broker.app()
+    keeper, stopping = Keeper([], 0, "upkeep"), threading.Event()
+    brokers = Broker(), Broker()
+    duties = {
+        "Upkeep": (upkeep.Upkeep().run, upkeep.INTERVAL_SECONDS),
+        "Admitting": (due.admit, upkeep.INTERVAL_SECONDS),
+        "Timers": (Timers(brokers[0]).run, conf().POLL_SECONDS),
+        "Resending": (Resending(brokers[1]).run, conf().CELERY_RESEND_SECONDS / 2),
+    }
+
+    def repeat(name: str, duty: Callable[[], None], seconds: float) -> None:
+        while not stopping.wait(seconds):
+            with keeper.surviving(name), suppress(BrokerUnavailable):
+                duty()
+
+    with writer.shared(), keeper.running():
+        threads = [
+            keeper.spawn(name.lower(), partial(repeat, name, *how)) for name, how in duties.items()
+        ]
+        try:
+            yield
+        finally:
+            stopping.set()
+            keeper.giving_up.set()
+            for thread in threads:
+                thread.join(conf().SHUTDOWN_SECONDS / len(threads))
+            courier.flush()
+            for one in brokers:
+                one.close()

@@ -3,8 +3,8 @@
 import logging
 import os
 import threading
-import time
 from collections.abc import Collection
+from contextlib import suppress
 
 from executions import db
 from executions.db.sql import chunks
@@ -18,7 +18,7 @@ logger = logging.getLogger("attune.celery")
 IDLE_SECONDS = 5.0
 RETRY_SECONDS = 1.0
 #: How long a process that is ending waits for its last messages to go.
-FLUSH_SECONDS = 2.0
+CLOSE_SECONDS = 2.0
 #: During an outage, ids beyond these are left for the upkeep process to find.
 MOST_PENDING = 100_000
 
@@ -27,59 +27,56 @@ class Courier:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._pending: set[int] = set()
-        self._is_called = self._is_sending = self._is_failing = self._has_thread = False
+        self._is_called = False
+        self._is_closing = threading.Event()
+        self._thread: threading.Thread | None = None
 
     def post(self, ids: Collection[int]) -> None:
         with self._changed:
             if len(self._pending) < MOST_PENDING:
                 self._pending.update(ids)
             self._is_called = True
-            self._changed.notify_all()
-            if not self._has_thread:
-                try:
-                    threading.Thread(target=self._run, name="attune-courier", daemon=True).start()
-                except RuntimeError:  # the interpreter is ending, or is out of threads
-                    self._is_called = False
-                else:
-                    self._has_thread = True
+            self._changed.notify()
+            if self._thread is None:
+                thread = threading.Thread(target=self._run, name="attune-courier", daemon=True)
+                with suppress(RuntimeError):  # the interpreter is ending, or is out of threads
+                    thread.start()
+                    self._thread = thread
 
-    def flush(self) -> None:
+    def close(self) -> None:
+        """Give what is pending one try."""
         with self._changed:
-            self._changed.wait_for(
-                lambda: self._is_failing or not (self._is_called or self._is_sending), FLUSH_SECONDS
-            )
+            self._is_closing.set()
+            self._changed.notify()
+            thread = self._thread
+        if thread:
+            thread.join(CLOSE_SECONDS)
 
     def _run(self) -> None:
-        db.patience.set(threading.Event())
+        db.patience.set(self._is_closing)
         broker = Broker()
         while (ids := self._take()) is not None:
             try:
                 _send(broker, ids)
             except BrokerUnavailable:
-                self.post(ids)
-                self._rest(is_failing=True)
-                time.sleep(RETRY_SECONDS)
+                if not self._is_closing.is_set():
+                    self.post(ids)
+                    self._is_closing.wait(RETRY_SECONDS)
             except Exception:
                 logger.exception("Could not send work to Celery; the upkeep process will.")
-                self._rest(is_failing=True)
-            else:
-                self._rest(is_failing=False)
         broker.close()
         connections.close()
 
     def _take(self) -> list[int] | None:
         with self._changed:
-            if not self._changed.wait_for(lambda: self._is_called, IDLE_SECONDS):
-                self._has_thread = False
+            self._changed.wait_for(
+                lambda: self._is_called or self._is_closing.is_set(), IDLE_SECONDS
+            )
+            if not self._is_called:
+                self._thread = None
                 return None
-            ids, self._pending = sorted(self._pending), set()
-            self._is_called, self._is_sending = False, True
+            ids, self._pending, self._is_called = sorted(self._pending), set(), False
             return ids
-
-    def _rest(self, is_failing: bool) -> None:
-        with self._changed:
-            self._is_sending, self._is_failing = False, is_failing
-            self._changed.notify_all()
 
 
 def _send(broker: Broker, ids: list[int]) -> None:
@@ -95,8 +92,9 @@ def post(ids: Collection[int]) -> None:
     _courier.post(ids)
 
 
-def flush() -> None:
-    _courier.flush()
+def close() -> None:
+    _courier.close()
+    _start_afresh()
 
 
 def _start_afresh() -> None:

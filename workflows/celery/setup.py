@@ -18,7 +18,7 @@ def install() -> None:
 
     import_module("workflows.celery.task")
     bus.listen(bus.Topic.READY, courier.post)
-    atexit.register(courier.flush)
+    atexit.register(courier.close)
     checks.register(check_app, "attune")
 
 

@@ -86,7 +86,7 @@ def _note_ending(**kwargs: Any) -> None:
 
 
 def _stop(**kwargs: Any) -> None:
-    courier.flush()
+    courier.close()
     _running.close()
 
 

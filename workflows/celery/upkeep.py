@@ -44,6 +44,6 @@ def running() -> Iterator[None]:
             keeper.giving_up.set()
             for thread in threads:
                 thread.join(conf().SHUTDOWN_SECONDS / len(threads))
-            courier.flush()
+            courier.close()
             for one in brokers:
                 one.close()

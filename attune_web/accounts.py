@@ -38,22 +38,26 @@ def find(name: str) -> Any:
         raise NotFound(f"there is no user named {name!r}") from None
 
 
+def find_active(name: str) -> Any:
+    if not (user := find(name)).is_active:
+        raise InvalidInput(f"the user {name!r} is not active")
+    return user
+
+
 def ensure(name: str, *, operator: bool = False, superuser: bool = False) -> Any:
     """The user of this name, made with no password if need be, and given at least these rights."""
 
     def work() -> Any:
         db.lock_name("users")
         try:
-            user = find(name)
+            user = find_active(name)
         except NotFound:
             user = _create(name)
-        if not user.is_active:
-            raise InvalidInput(f"the user {name!r} is not active")
         if superuser:
             user.is_staff = user.is_superuser = True
             user.save()
         _grant(user, [access.VIEW, access.OPERATE] if operator else [access.VIEW])
-        return find(name)
+        return find_active(user.get_username())
 
     return db.write(work)
 

@@ -19,6 +19,10 @@ def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="answer in JSON")
 
 
+def add_reason(parser: ArgumentParser) -> None:
+    parser.add_argument("--reason", metavar="TEXT", default="", help="kept in the ledger")
+
+
 def add_load(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--load",

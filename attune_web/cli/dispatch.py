@@ -5,12 +5,14 @@ import inspect
 import pkgutil
 import textwrap
 from importlib import import_module, metadata
+from types import ModuleType
 from typing import Any, NoReturn
 
-from django.core import checks
+from django.core.checks import run_checks
 from django.core.management import CommandError
 
-from attune_web import commands
+from attune_web import checks, commands
+from attune_web.checks.site import NOT_MOUNTED
 from attune_web.cli import output
 from attune_web.site import database
 
@@ -66,8 +68,8 @@ def add_subcommands(top: argparse.ArgumentParser, *, hosted: bool = False) -> No
 def run(options: argparse.Namespace, *, bundled: bool) -> None:
     """Only on the bundled settings is the database ours to migrate."""
     options.bundled = bundled
-    _check(show_warnings=getattr(options.subcommand, "IS_LONG_RUNNING", False))
     if getattr(options.subcommand, "USES_DATABASE", True):
+        _check(options.subcommand)
         if bundled:
             database.migrate()
         else:
@@ -76,17 +78,16 @@ def run(options: argparse.Namespace, *, bundled: bool) -> None:
         raise SystemExit(status)
 
 
-def _check(show_warnings: bool) -> None:
-    # Ours alone: a host's others import every view, which is slow and no concern of a worker's.
-    tags = ["attune"] if checks.tag_exists("attune") else ["signals"]
-    for message in checks.run_checks(tags=tags):
-        line = " ".join(filter(None, [message.msg, message.hint, f"({message.id})"]))
-        if message.is_silenced():
-            continue
-        if message.is_serious():
-            raise CommandError(line)
-        if show_warnings:
-            output.remark(f"warning: {line}")
+def _check(subcommand: ModuleType) -> None:
+    # Ours alone, and a worker need not import a host's views to find that they are in order.
+    uses_site = getattr(subcommand, "USES_SITE", False)
+    for message in run_checks(
+        tags=[checks.RUNTIME, checks.SITE] if uses_site else [checks.RUNTIME]
+    ):
+        if message == NOT_MOUNTED or (message.is_serious() and not message.is_silenced()):
+            raise CommandError(checks.one_line(message))
+        if getattr(subcommand, "IS_LONG_RUNNING", False) and not message.is_silenced():
+            output.remark(f"warning: {checks.one_line(message)}")
 
 
 def _examples(text: str, prog: str) -> str:

@@ -1,5 +1,6 @@
 """How a command ends: on a signal, on a failure, and in spite of threads that will not."""
 
+import io
 import os
 import re
 import signal
@@ -11,9 +12,11 @@ from contextlib import contextmanager, suppress
 
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import CommandError
-from django.db import Error
+from django.db import Error, connection
 
 from attune_web.cli import output
+from executions.db.failures import is_transient
+from executions.db.transactions import RECONNECT_SECONDS
 from executions.errors import AttuneError
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -41,11 +44,11 @@ class Stop:
 
 @contextmanager
 def stoppable() -> Iterator[Stop]:
-    """Inside, a first SIGINT or SIGTERM only asks; Ctrl-C after that ends the process at once."""
+    """Inside, SIGINT and SIGTERM only ask. A second Ctrl-C ends the process at once."""
     stop = Stop()
 
     def handle(number: int, frame: object) -> None:
-        if stop and number == signal.SIGINT:
+        if number == stop.signal_number == signal.SIGINT:
             os._exit(128 + number)
         stop.signal_number = number
 
@@ -59,8 +62,24 @@ def stoppable() -> Iterator[Stop]:
 
 
 @contextmanager
+def sitting_out_outages() -> Iterator[None]:
+    """For one turn of a loop beside a worker, which reports an outage and outlasts it."""
+    try:
+        yield
+    except Error as error:
+        if not is_transient(error):
+            raise
+        with suppress(Error):
+            connection.close()
+        time.sleep(RECONNECT_SECONDS)
+
+
+@contextmanager
 def leaving() -> Iterator[None]:
     """Around a whole process's command: a failure becomes one line and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     status = 1
     try:
         yield

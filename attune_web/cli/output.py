@@ -24,3 +24,10 @@ def as_json(data: Any) -> str:
 
 def remark(line: object) -> None:
     print(harmless(line), file=sys.stderr, flush=True)
+
+
+def outcome(in_json: bool, data: Any, words: str) -> None:
+    if in_json:
+        answer_json(data)
+    else:
+        answer(words)

@@ -4,5 +4,6 @@
 - `add_arguments(parser)`;
 - `run(options)`, which may return an exit status. An `AttuneError` or `CommandError` becomes one
   line and status 1. `options.bundled` is false in a host project;
-- optionally `USES_DATABASE = False`, and `IS_LONG_RUNNING = True` to show the checks' warnings.
+- optionally `USES_DATABASE = False`; `USES_SITE = True`, to check what pages need too; and
+  `IS_LONG_RUNNING = True`, to show the checks' warnings.
 """

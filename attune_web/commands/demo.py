@@ -4,17 +4,19 @@ The examples index the source files of Python's standard library. They use no ne
 """
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
-from attune_web import accounts, demo
+from attune_web import accounts
 from attune_web.cli import announce, arguments, exits
-from workflows import Worker, loading
+from attune_web.demo import staging
+from workflows import Worker
 
 EXAMPLES = """
     {prog} demo
     {prog} demo --port 8080
 """
 IS_LONG_RUNNING = True
+USES_SITE = True
+USER = "attune-demo"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -26,8 +28,10 @@ def run(options: Namespace) -> None:
 
     port = arguments.PORT if options.port is None else options.port
     site = Site(options.host, port, bundled=options.bundled, or_any_port=options.port is None)
-    loading.load([str(Path(demo.__file__).parent)])
-    user = accounts.ensure("demo", operator=True, superuser=options.bundled)
+    user = accounts.ensure(USER, operator=True, superuser=options.bundled)
+    staging.open_show()
     with exits.stoppable() as stop, Worker(["*"]), site.serving():
         announce.link(user, site.url)
-        stop.wait()
+        while not stop.wait(1):
+            with exits.sitting_out_outages():
+                staging.keep_going()

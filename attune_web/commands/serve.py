@@ -16,6 +16,7 @@ EXAMPLES = """
     {prog} serve --no-worker --host 0.0.0.0
 """
 IS_LONG_RUNNING = True
+USES_SITE = True
 
 
 def add_arguments(parser: ArgumentParser) -> None:

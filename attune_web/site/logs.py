@@ -1,6 +1,7 @@
 """The bundled logging: the runtime stores a step's INFO lines, and the terminal shows trouble."""
 
 import logging
+import sys
 from typing import Any
 
 from attune_web.cli.text import harmless
@@ -13,6 +14,16 @@ class Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         # Indented, a line of a message cannot pass for a record of its own.
         return "\n    ".join(map(harmless, super().format(record).split("\n")))
+
+
+class Terminal(logging.Handler):
+    """Writes to whatever stderr is at the time, so a record appears above a live tree."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            sys.stderr.write(f"{self.format(record)}\n")
+        except Exception:
+            self.handleError(record)
 
 
 def configuration(terminal_level: int) -> dict[str, Any]:
@@ -28,7 +39,7 @@ def configuration(terminal_level: int) -> dict[str, Any]:
         },
         "handlers": {
             "terminal": {
-                "class": "logging.StreamHandler",
+                "()": Terminal,
                 "formatter": "plain",
                 "level": terminal_level,
             }

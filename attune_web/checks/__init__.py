@@ -1,0 +1,31 @@
+"""System checks, which name whatever a project's settings lack. docs/embedding.md lists them."""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any
+
+from django.core import checks
+
+#: For what every process needs, and for what only one that serves pages does.
+RUNTIME = "attune"
+SITE = "attune_site"
+
+
+def register() -> None:
+    from attune_web.checks import configuration, database, site
+
+    for tag, find in (
+        (RUNTIME, configuration.problems),
+        (RUNTIME, database.problems),
+        (SITE, site.problems),
+    ):
+        checks.register(_as_check(find), tag)
+
+
+@cache
+def _as_check(find: Callable[[], Iterable[checks.CheckMessage]]) -> Any:
+    return lambda **kwargs: list(find())
+
+
+def one_line(message: checks.CheckMessage) -> str:
+    return " ".join(filter(None, [message.msg, message.hint, f"({message.id})"]))

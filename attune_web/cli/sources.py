@@ -1,0 +1,63 @@
+"""The files that a developer may edit: those outside Python itself and its installed packages."""
+
+import os
+import sys
+import sysconfig
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from django.apps import apps
+
+SUFFIXES = (".py", ".yaml", ".yml")
+
+_INSTALLED = tuple(
+    sysconfig.get_path(name) + os.sep for name in ("stdlib", "platstdlib", "purelib", "platlib")
+)
+
+
+def imported() -> set[Path]:
+    # Not getattr, which would wake a lazy module.
+    modules = [module for module in list(sys.modules.values()) if type(module) is type(sys)]
+    return _own(vars(module).get("__file__") for module in modules)
+
+
+def behind(error: BaseException | None) -> set[Path]:
+    """The files that an error passed through. A module that fails to import is forgotten."""
+    names: list[str | None] = []
+    while error is not None:
+        names += [frame.filename for frame in traceback.extract_tb(error.__traceback__)]
+        names.append(error.filename if isinstance(error, SyntaxError) else None)
+        error = error.__cause__
+    return _own(names)
+
+
+def loadable(targets: Iterable[str]) -> set[Path]:
+    """What `--load` and the installed apps offer now, new files included."""
+    of_apps = _own(app.path for app in apps.get_app_configs())
+    places = [Path(target).absolute() for target in targets]
+    places += [app / name for app in of_apps for name in ("workflows", "workflows.py")]
+    return {file for place in places for file in _within(place)}
+
+
+def stamps(files: Iterable[Path]) -> dict[Path, int]:
+    """When each of those that exist was last changed."""
+    found = {}
+    for file in files:
+        with suppress(OSError):
+            found[file] = file.stat().st_mtime_ns
+    return found
+
+
+def _within(place: Path) -> Iterator[Path]:
+    if not place.is_dir():
+        yield place
+    for folder, folders, names in os.walk(place):
+        folders[:] = [name for name in folders if not name.startswith((".", "__"))]
+        wanted = (name for name in names if name.endswith(SUFFIXES) and name[0] != ".")
+        yield from (Path(folder, name) for name in wanted)
+
+
+def _own(names: Iterable[str | None]) -> set[Path]:
+    return {Path(name).absolute() for name in names if name and not name.startswith(_INSTALLED)}

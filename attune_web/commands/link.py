@@ -1,0 +1,53 @@
+"""Print a one-time sign-in link.
+
+USER may be left out while there is only one.
+"""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from django.contrib.auth import get_user_model
+from django.core.management import CommandError
+
+from attune_web import accounts
+from attune_web.cli import arguments, output
+from attune_web.signin import links
+from executions.conf import conf
+
+EXAMPLES = """
+    {prog} link
+    {prog} link ada --url http://127.0.0.1:8080
+    {prog} link grace --grant operator
+"""
+USES_SITE = True
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("user", metavar="USER", nargs="?")
+    parser.add_argument(
+        "--grant",
+        choices=["viewer", "operator", "superuser"],
+        help="create the user if needed, with at least these rights",
+    )
+    parser.add_argument(
+        "--url",
+        help=f"the site's address (default: SITE_URL, or http://127.0.0.1:{arguments.PORT})",
+    )
+
+
+def run(options: Namespace) -> None:
+    site_url = options.url or conf().SITE_URL or f"http://127.0.0.1:{arguments.PORT}"
+    if not site_url.startswith(("http://", "https://")):
+        raise CommandError(f"--url must start with http:// or https://, and {site_url!r} does not")
+    output.answer(links.create(_user(options.user, options.grant), site_url))
+
+
+def _user(name: str | None, role: str | None) -> Any:
+    if name is None:
+        users = list(get_user_model()._default_manager.all()[:2])
+        if len(users) != 1:
+            raise CommandError("name a user; with --grant, a new one is created")
+        name = users[0].get_username()
+    if role:
+        return accounts.ensure(name, operator=role != "viewer", superuser=role == "superuser")
+    return accounts.find_active(name)

@@ -1,0 +1,48 @@
+"""What the examples work on: the source files of this Python's standard library."""
+
+import ast
+import sysconfig
+import threading
+import time
+from pathlib import Path
+
+ROOT = Path(sysconfig.get_path("stdlib"))
+SHELVES = {
+    "internet": ["email", "http", "urllib", "wsgiref", "xmlrpc"],
+    "concurrency": ["asyncio", "concurrent", "multiprocessing"],
+    "formats": ["json", "html", "tomllib", "xml"],
+    "tooling": ["logging", "importlib", "re", "collections", "zoneinfo"],
+}
+MODULES_A_PACKAGE = 12
+#: The real work takes milliseconds, so each piece of it is drawn out to about this long.
+PACE_SECONDS = 0.6
+
+# Some releases of Python 3.11 and 3.12 fail when two threads parse at once.
+_parsing = threading.Lock()
+
+
+def modules(package: str) -> list[str]:
+    """Paths below `ROOT`, largest first."""
+    _check(ROOT / package)
+    files = sorted((ROOT / package).rglob("*.py"), key=lambda file: (-file.stat().st_size, file))
+    return [file.relative_to(ROOT).as_posix() for file in files[:MODULES_A_PACKAGE]]
+
+
+def source(module: str) -> bytes:
+    _check(ROOT / module)
+    return (ROOT / module).read_bytes()
+
+
+def syntax(module: str) -> ast.Module:
+    with _parsing:
+        return ast.parse(source(module), module)
+
+
+def linger(beats: float = 1) -> None:
+    time.sleep(beats * PACE_SECONDS)
+
+
+def _check(path: Path) -> None:
+    # Whoever may start a workflow chooses these names.
+    if ".." in path.parts or ROOT not in path.parents or not path.exists():
+        raise LookupError(f"the standard library has no {path.name}")

@@ -1,0 +1,71 @@
+"""Keeps one of each example on show, and removes old runs so that the database stays small."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from executions import clock
+from executions.errors import AttuneError
+from executions.models import Event, Execution, ExecutionQuerySet
+from workflows import loading, operations, retention
+
+#: What the demo starts bears this name, and it touches nothing else.
+ACTOR = "the demo"
+KEPT_OF_EACH = 4
+#: After a shorter break the runs carry on. After a longer one, it would dwarf every bar.
+STALE_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Act:
+    ref: str
+    #: How long an ended run stays the newest.
+    interval: float
+    #: A run that ends like this is what the act is there to show.
+    stays_if: str | None = None
+
+
+#: The last is at the top of the list.
+ACTS = (
+    Act("demo.sync_mirror", 10),
+    Act("demo.publish_report", 30),
+    Act("demo.release", 60, stays_if="failed"),
+    Act("demo.index_library", 10),
+)
+
+
+def open_show() -> None:
+    loading.load([str(Path(__file__).parent)])
+    ids = [run.id for act in ACTS for run in _runs(act)]
+    latest = Event.objects.filter(root__in=ids).order_by("-id").first()
+    if latest and -clock.until(latest.created_at) > STALE_SECONDS:
+        for root_id in ids:
+            _remove(root_id)
+    keep_going()
+
+
+def keep_going() -> None:
+    for act in ACTS:
+        runs = list(_runs(act))
+        if not runs or _is_over(act, runs[0]):
+            operations.start(act.ref, {}, actor=ACTOR)
+        for old in runs[KEPT_OF_EACH:]:
+            with suppress(AttuneError):  # someone has resumed it
+                retention.delete_tree(old.id)
+
+
+def _runs(act: Act) -> ExecutionQuerySet:
+    roots = Execution.objects.without_values().roots()
+    return roots.filter(action_ref=act.ref, started_by=ACTOR).order_by("-id")
+
+
+def _is_over(act: Act, run: Execution) -> bool:
+    if run.ended_at is None or run.status == act.stays_if:
+        return False
+    return -clock.until(run.ended_at) >= act.interval
+
+
+def _remove(root_id: int) -> None:
+    with suppress(AttuneError):
+        operations.cancel(root_id, force=True, actor=ACTOR)
+        retention.delete_tree(root_id)

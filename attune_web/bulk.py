@@ -30,10 +30,7 @@ def by_ids(operation: str, ids: Iterable[int], *, actor: str = "", **options: An
     """
     apply = _prepare(operation, actor, options)
     chosen = sorted(set(ids))
-    if len(chosen) > (limit := conf().MAX_BULK):
-        raise LimitExceeded(
-            f"one operation takes at most {limit:,} executions (MAX_BULK); narrow the selection"
-        )
+    check_size(len(chosen))
     return operations.each(chosen, apply)
 
 
@@ -49,6 +46,13 @@ def by_queryset(
     """Acts on what matches now, so not on what the operation itself starts or changes."""
     ids = chosen.order_by().values_list("id", flat=True)[: conf().MAX_BULK + 1]
     return by_ids(operation, ids, actor=actor, **options)
+
+
+def check_size(count: int) -> None:
+    if count > (limit := conf().MAX_BULK):
+        raise LimitExceeded(
+            f"one operation takes at most {limit:,} executions (MAX_BULK); narrow the selection"
+        )
 
 
 def _prepare(operation: str, actor: str, options: dict[str, Any]) -> Callable[[int], object]:

@@ -1,0 +1,33 @@
+"""Who is calling, and whether they may."""
+
+from typing import Any
+
+from rest_framework import authentication
+from rest_framework.exceptions import AuthenticationFailed
+from rest_framework.permissions import SAFE_METHODS, BasePermission
+from rest_framework.request import Request
+
+from attune_web import access, tokens
+
+
+class TokenAuthentication(authentication.TokenAuthentication):
+    """`Authorization: Token <key>`, with a key from `attune-web token`."""
+
+    def authenticate_credentials(self, key: str) -> tuple[Any, str]:
+        if (user := tokens.user_for(key)) is None:
+            raise AuthenticationFailed("The token is unknown or revoked, or its user is inactive.")
+        return user, key
+
+
+class SessionAuthentication(authentication.SessionAuthentication):
+    def enforce_csrf(self, request: Any) -> None:
+        # Given the framework's request, the check would parse the body to look for a form field.
+        super().enforce_csrf(request._request)
+
+
+class ViewsOrOperates(BasePermission):
+    def has_permission(self, request: Request, view: Any) -> bool:
+        lacking = access.OPERATE if access.can_view(request.user) else access.VIEW
+        self.message = f"This needs the permission {lacking}."
+        allows = access.can_view if request.method in SAFE_METHODS else access.can_operate
+        return allows(request.user)

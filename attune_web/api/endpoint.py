@@ -1,0 +1,120 @@
+"""The base of every route. It names each policy, so that none is taken from the host."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils.cache import patch_cache_control
+from rest_framework.metadata import SimpleMetadata
+from rest_framework.negotiation import BaseContentNegotiation
+from rest_framework.renderers import BaseRenderer, JSONRenderer
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.serializers import Serializer
+from rest_framework.views import APIView
+
+from attune_web import access
+from attune_web.api import bodies, errors
+from attune_web.api.authentication import (
+    SessionAuthentication,
+    TokenAuthentication,
+    ViewsOrOperates,
+)
+from attune_web.api.paging import Pager
+
+Shape = type[Serializer[Any]]
+Handler = TypeVar("Handler", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Contract:
+    """What a handler takes and gives. Requests, replies and the OpenAPI document all follow it."""
+
+    name: str
+    reply: Shape
+    statuses: tuple[int, ...] = (200,)
+    paged: bool = False
+    query: tuple[Shape, ...] = ()
+    body: Shape | None = None
+    media_type: str = "application/json"
+
+
+def contract(name: str, reply: Shape, **terms: Any) -> Callable[[Handler], Handler]:
+    def attach(handler: Handler) -> Handler:
+        vars(handler)["contract"] = Contract(name, reply, **terms)
+        return handler
+
+    return attach
+
+
+class StrictJSON(JSONRenderer):
+    # Escaping is also what lets an error quote a key that holds half a surrogate pair.
+    ensure_ascii = compact = strict = True
+
+
+class AlwaysJSON(BaseContentNegotiation):
+    def select_renderer(
+        self, request: Request, renderers: Iterable[BaseRenderer], format_suffix: Any = None
+    ) -> tuple[BaseRenderer, str]:
+        return StrictJSON(), StrictJSON.media_type
+
+
+class Endpoint(APIView):
+    authentication_classes = (TokenAuthentication, SessionAuthentication)
+    permission_classes = (ViewsOrOperates,)
+    renderer_classes = (StrictJSON,)
+    parser_classes = ()
+    throttle_classes = ()
+    content_negotiation_class = AlwaysJSON  # type: ignore[assignment]
+    metadata_class = SimpleMetadata
+    versioning_class = None
+    #: This keeps the route out of the host's own OpenAPI document.
+    schema = None
+
+    @classmethod
+    def as_view(cls, **initkwargs: Any) -> Any:
+        view = super().as_view(**initkwargs)
+        for alias in settings.DATABASES:
+            view = transaction.non_atomic_requests(alias)(view)
+        return view
+
+    def get_exception_handler(self) -> Any:
+        return errors.respond
+
+    def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Any:
+        if "Cache-Control" not in response:
+            patch_cache_control(response, private=True, no_store=True)
+        return super().finalize_response(request, response, *args, **kwargs)
+
+    @property
+    def contract(self) -> Contract:
+        terms: Contract = getattr(self, str(self.request.method).lower()).contract
+        return terms
+
+    @property
+    def actor(self) -> str:
+        return access.actor(self.request.user)
+
+    def body(self) -> dict[str, Any]:
+        assert self.contract.body
+        return _checked(self.contract.body, bodies.read(self.request._request))
+
+    def query(self, shape: Shape) -> dict[str, Any]:
+        return _checked(shape, self.request.query_params)
+
+    def reply(self, instance: Any, status: int = 200) -> Response:
+        return Response(self.contract.reply(instance).data, status)
+
+    def page(self, rows: QuerySet[Any] | Callable[[int, int], Sequence[Any]]) -> Response:
+        pager = Pager(self.request)
+        found = pager.of_rows(rows) if isinstance(rows, QuerySet) else pager.of_sequence(rows)
+        return Response(pager.links | {"results": self.contract.reply(found, many=True).data})
+
+
+def _checked(shape: Shape, data: Any) -> dict[str, Any]:
+    serializer = shape(data=data)
+    serializer.is_valid(raise_exception=True)
+    return dict(serializer.validated_data)

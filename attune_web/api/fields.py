@@ -1,0 +1,42 @@
+"""Serializer fields that write the same JSON under any host settings."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from rest_framework import serializers
+
+from executions import values
+from executions.text import NAME_LENGTH
+
+
+class Moment(serializers.DateTimeField):
+    def to_representation(self, value: datetime) -> str:
+        return value.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+class Anything(serializers.JSONField):
+    """Any JSON, null included, passed through as it is."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**{"allow_null": True} | options)
+
+    def to_internal_value(self, data: Any) -> Any:
+        return data
+
+
+class Value(Anything):
+    """A stored value, as plain JSON with its secrets masked."""
+
+    def to_representation(self, value: str) -> Any:
+        return values.show(value)
+
+
+class Object(serializers.DictField):
+    """A JSON object with any keys."""
+
+    def to_representation(self, value: Any) -> Any:
+        return value
+
+
+def name_field(**options: Any) -> serializers.CharField:
+    return serializers.CharField(max_length=NAME_LENGTH, trim_whitespace=False, **options)

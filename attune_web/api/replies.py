@@ -1,0 +1,228 @@
+"""What callers get. A list's rows read no value column."""
+
+from typing import Any
+
+from rest_framework import serializers
+from rest_framework.serializers import (
+    BooleanField,
+    CharField,
+    ChoiceField,
+    DictField,
+    FloatField,
+    IntegerField,
+    ListField,
+)
+
+from attune_web.api.fields import Anything, Moment, Object, Value
+from executions import tree
+from executions.models import Event, Execution
+from executions.statuses import Kind, Status, WaitReason
+from workflows.models import Schedule, WorkflowStep
+
+Reply = serializers.Serializer[Any]
+
+
+class Refusal(Reply):
+    """A 400 also has a key for each wrong field, with its messages."""
+
+    detail = CharField()
+    offers = ListField(
+        child=ChoiceField(["from_step", "force", "rerun"]),
+        required=False,
+        help_text="What would work in place of a refused resume.",
+    )
+
+
+class Wait(Reply):
+    reason = ChoiceField(WaitReason.values)
+    wait_key = CharField(allow_null=True)
+    details = Object()
+
+
+class Error(Reply):
+    type = CharField()
+    message = CharField()
+    traceback = CharField()
+
+
+class _ExecutionList(serializers.ListSerializer[Any]):
+    def to_representation(self, data: Any) -> Any:
+        self.context["waits"] = tree.waits(data)  # type: ignore[index]
+        return super().to_representation(data)
+
+
+class ExecutionRow(Reply):
+    id = IntegerField()
+    action_ref = CharField()
+    kind = ChoiceField(Kind.values)
+    status = ChoiceField(Status.values)
+    parent = IntegerField(source="parent_id", allow_null=True)  # type: ignore[assignment]
+    root = IntegerField(source="root_id")  # type: ignore[assignment]
+    depth = IntegerField()
+    parent_step_id = IntegerField(allow_null=True, help_text="The step that started it.")
+    workflow_task = Object(allow_null=True)
+    wait = Wait(allow_null=True)
+    queue = CharField()
+    key = CharField(allow_null=True)
+    started_by = CharField()
+    attempt = IntegerField()
+    pass_number = IntegerField(help_text="Rises each time that a resume sets steps aside.")
+    superseded = IntegerField(help_text="0, or the parent's pass that it was set aside with.")
+    cause = IntegerField(
+        source="cause_id", allow_null=True, help_text="The deepest execution behind its failure."
+    )
+    error_summary = CharField()
+    progress_done = FloatField(allow_null=True)
+    progress_total = FloatField(allow_null=True)
+    created_at = Moment()
+    started_at = Moment(allow_null=True)
+    ended_at = Moment(allow_null=True)
+
+    class Meta:
+        list_serializer_class = _ExecutionList
+
+    def to_representation(self, instance: Execution) -> dict[str, Any]:
+        waits = self.context.get("waits") or tree.waits([instance])
+        return super().to_representation(instance) | {"wait": waits[instance.id]}
+
+
+class ExecutionDetail(ExecutionRow):
+    parameters = Value(source="stored_parameters")
+    result = Value(source="stored_result")
+    error = Error(allow_null=True)
+
+
+class Summary(Reply):
+    total = IntegerField()
+    counts = DictField(child=IntegerField(), help_text="By status.")
+    cause = IntegerField(allow_null=True, help_text="The deepest execution behind a failure.")
+
+
+class StepRow(Reply):
+    step_id = IntegerField()
+    parent_step_id = IntegerField(allow_null=True)
+    sub_step_count = IntegerField()
+    name = CharField()
+    kind = ChoiceField(WorkflowStep.Kind.values)
+    status = ChoiceField(WorkflowStep.Status.values)
+    attempts = IntegerField()
+    superseded = IntegerField(help_text="0, or the pass that it was set aside with.")
+    error_summary = CharField()
+    progress_done = FloatField(allow_null=True)
+    progress_total = FloatField(allow_null=True)
+    started_at = Moment()
+    ended_at = Moment(allow_null=True)
+
+
+class StepDetail(StepRow):
+    arguments = Value(source="stored_arguments")
+    result = Value(source="stored_result")
+    error = Error(allow_null=True)
+
+
+class Workflow(Reply):
+    id = IntegerField()
+    execution = IntegerField(source="execution_id")
+    workflow_def = IntegerField(source="workflow_def_id", allow_null=True)
+    version = IntegerField(source="workflow_def.version", allow_null=True)
+    task_graph = Anything()
+    variables = Value(source="stored_variables")
+    current_tasks = ListField()
+    completed_tasks = ListField()
+    failed_tasks = ListField()
+    skipped_tasks = ListField()
+    pause_reason = CharField(allow_null=True)
+    error_message = CharField(allow_null=True)
+
+
+class LedgerEntry(Reply):
+    id = IntegerField()
+    execution = IntegerField(source="execution_id")
+    created_at = Moment()
+    kind = ChoiceField(Event.Kind.values)
+    status = CharField(allow_null=True, help_text="For a transition, the status that it left.")
+    step_id = IntegerField(allow_null=True)
+    pass_number = IntegerField(allow_null=True)
+    attempt = IntegerField(allow_null=True)
+    level = CharField()
+    actor = CharField()
+    message = CharField()
+    detail = CharField()
+
+
+class Cancelled(Reply):
+    cancelled = IntegerField()
+
+
+class Paused(Reply):
+    paused = IntegerField()
+
+
+class Resumed(Reply):
+    resumed = IntegerField()
+
+
+class Sent(Reply):
+    name = CharField()
+
+
+class Tally(Reply):
+    changed = IntegerField()
+    skipped = IntegerField()
+
+
+class Bucket(Reply):
+    start = Moment()
+    end = Moment()
+    counts = DictField(child=IntegerField(), help_text="Those created then, by present status.")
+
+
+class Queue(Reply):
+    name = CharField()
+    depth = IntegerField(help_text="How many executions are due and wait for a worker.")
+    oldest_due_at = Moment()
+
+
+class Stats(Reply):
+    total = IntegerField()
+    counts = DictField(child=IntegerField(), help_text="By status.")
+    activity = Bucket(many=True, help_text="The last 24 hours, oldest first.")
+    queues = Queue(many=True, help_text="The filters do not apply to these.")
+
+
+class Definition(Reply):
+    ref = CharField()
+    kind = ChoiceField(Kind.values)
+    description = CharField()
+    queue = CharField(source="options.queue")
+    timeout = FloatField(source="options.timeout", allow_null=True)
+    concurrency = IntegerField(source="options.concurrency", allow_null=True)
+    schema = Object(help_text="The parameters, as a JSON Schema. A secret one is `writeOnly`.")
+
+
+class Worker(Reply):
+    name = CharField()
+    engine = CharField()
+    alive = BooleanField(source="is_alive")
+    concurrency = IntegerField()
+    queues = ListField(child=CharField(), allow_null=True, help_text="Null for every queue.")
+    refs = ListField(child=CharField())
+    started_at = Moment()
+    seen_at = Moment()
+
+
+class ScheduleRow(Reply):
+    name = CharField()
+    action_ref = CharField()
+    cron = CharField()
+    timezone = CharField()
+    overlap = ChoiceField(Schedule.Overlap.values)
+    missed = ChoiceField(Schedule.Missed.values)
+    queue = CharField(allow_null=True)
+    declared = BooleanField(source="is_declared", help_text="Whether a live worker declares it.")
+    paused = BooleanField()
+    paused_by = CharField()
+    next_at = Moment(allow_null=True)
+    last_at = Moment(allow_null=True)
+    last_execution = IntegerField(source="last_execution_id", allow_null=True)
+    note = CharField(help_text="Why the latest occurrence started no run, if it did not.")

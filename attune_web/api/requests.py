@@ -1,0 +1,128 @@
+"""What callers send: bodies and query strings."""
+
+from typing import Any
+
+from rest_framework import serializers
+from rest_framework.exceptions import ValidationError
+
+from attune_web import bulk
+from attune_web.api.fields import Anything, Object, name_field
+from attune_web.filters import ExecutionFilter, id_field
+from executions.models import Event
+from workflows.models import WorkflowStep
+
+LARGEST_STEP_ID = 2**31 - 1
+#: A refusal names this many unknown fields at most.
+_NAMED = 20
+
+
+def _reason() -> serializers.CharField:
+    return serializers.CharField(required=False, allow_blank=True, help_text="For the ledger.")
+
+
+def _flag(help_text: str) -> serializers.BooleanField:
+    return serializers.BooleanField(required=False, help_text=help_text)
+
+
+def _step_id(help_text: str) -> serializers.IntegerField:
+    return serializers.IntegerField(
+        min_value=1, max_value=LARGEST_STEP_ID, required=False, help_text=help_text
+    )
+
+
+class Body(serializers.Serializer[Any]):
+    def to_internal_value(self, data: Any) -> Any:
+        # Ignoring a misspelt option would do something other than what was asked.
+        if not isinstance(data, dict):
+            raise ValidationError(["must be an object"])
+        if unknown := [name for name in data if name not in self.fields]:
+            problem = f"is not expected; the fields are: {', '.join(self.fields) or 'none'}"
+            raise ValidationError({name[:100]: [problem] for name in unknown[:_NAMED]})
+        return super().to_internal_value(data)
+
+
+class StartRequest(Body):
+    action_ref = name_field()
+    parameters = Object(default=dict, help_text="Checked against the signature or schema.")
+    key = name_field(required=False, allow_null=True, help_text="Makes a repeat harmless.")
+    parent = id_field(required=False, allow_null=True, help_text="A live execution.")  # type: ignore[assignment]
+    queue = name_field(required=False, allow_null=True)
+
+
+class PauseRequest(Body):
+    reason = _reason()
+
+
+class CancelRequest(PauseRequest):
+    cascade = _flag("False spares the descendants.")
+    force = _flag("Also stop the actions that are allowed to finish.")
+
+
+class ResumeRequest(Body):
+    from_step = _step_id("Go back to this step.")
+    result = Anything(required=False, help_text="Take this as the failed step's result.")
+    force = _flag("Resume even though clean-up steps have run.")
+
+
+class EmptyRequest(Body):
+    pass
+
+
+class SignalRequest(Body):
+    name = name_field()
+    payload = Anything(required=False)
+
+
+class BulkFilter(Body, ExecutionFilter):
+    """The filters of the list. At least one is needed besides `top_level_only`."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, dict):
+            lists = [name for name in ("status", "wait_reason") if isinstance(data.get(name), str)]
+            data = data | {name: data[name].split(",") for name in lists}
+        return super().to_internal_value(data)
+
+
+class BulkRequest(CancelRequest):
+    """Give `ids` or `filter`, and the options of the operation."""
+
+    operation = serializers.ChoiceField(list(bulk.OPERATIONS))
+    ids = serializers.ListField(child=id_field(), min_length=1, required=False)
+    filter = BulkFilter(required=False)
+    force = _flag("As for one cancel or resume.")
+    name = name_field(required=False, help_text="Of the signal.")
+    payload = Anything(required=False, help_text="Of the signal.")
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data.get("ids"), list):
+            bulk.check_size(len(data["ids"]))
+        return super().to_internal_value(data)
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if ("ids" in attrs) == ("filter" in attrs):
+            raise ValidationError({"ids": ["give either ids or filter"]})
+        return attrs
+
+
+class PassQuery(serializers.Serializer[Any]):
+    superseded = serializers.IntegerField(
+        min_value=0,
+        max_value=LARGEST_STEP_ID,
+        default=0,
+        help_text="The number of a pass that a resume set aside, or 0 for the steps in force.",
+    )
+
+
+class StepQuery(serializers.Serializer[Any]):
+    status = serializers.ChoiceField(WorkflowStep.Status.values, required=False)
+
+
+class EventQuery(serializers.Serializer[Any]):
+    kind = serializers.ChoiceField(Event.Kind.values, required=False)
+    step_id = _step_id("Only the entries of this step.")
+
+
+class StreamQuery(serializers.Serializer[Any]):
+    seconds = serializers.IntegerField(
+        min_value=0, max_value=86_400, required=False, help_text="End the stream after this long."
+    )

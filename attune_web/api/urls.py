@@ -1,0 +1,56 @@
+from django.urls import path, re_path
+
+from attune_web.api.views import (
+    catalog,
+    controls,
+    documentation,
+    executions,
+    schedules,
+    steps,
+    stream,
+)
+
+app_name = "api"
+
+_ONE = "executions/<int:id>"
+_STEP = f"{_ONE}/steps/<int:step_id>"
+
+ROUTES = (
+    path("executions", executions.Executions.as_view(), name="executions"),
+    path("executions/stats", executions.Stats.as_view(), name="stats"),
+    path("executions/stream", stream.Stream.as_view(), name="stream"),
+    path("executions/bulk", controls.Bulk.as_view(), name="bulk"),
+    path(_ONE, executions.Detail.as_view(), name="execution"),
+    path(f"{_ONE}/children", executions.Children.as_view(), name="children"),
+    path(f"{_ONE}/descendants", executions.Descendants.as_view(), name="descendants"),
+    path(f"{_ONE}/ancestors", executions.Ancestors.as_view(), name="ancestors"),
+    path(f"{_ONE}/summary", executions.Summary.as_view(), name="summary"),
+    path(f"{_ONE}/workflow", executions.Workflow.as_view(), name="workflow"),
+    path(f"{_ONE}/events", executions.Events.as_view(), name="events"),
+    path(f"{_ONE}/cancel", controls.Cancel.as_view(), name="cancel"),
+    path(f"{_ONE}/pause", controls.Pause.as_view(), name="pause"),
+    path(f"{_ONE}/resume", controls.Resume.as_view(), name="resume"),
+    path(f"{_ONE}/rerun", controls.Rerun.as_view(), name="rerun"),
+    path(f"{_ONE}/signals", controls.Signals.as_view(), name="signals"),
+    path(f"{_ONE}/steps", steps.Steps.as_view(), name="steps"),
+    path(_STEP, steps.Detail.as_view(), name="step"),
+    path(f"{_STEP}/children", steps.Children.as_view(), name="step_children"),
+    path(f"{_STEP}/descendants", steps.Descendants.as_view(), name="step_descendants"),
+    path(f"{_STEP}/ancestors", steps.Ancestors.as_view(), name="step_ancestors"),
+    path("definitions", catalog.Definitions.as_view(), name="definitions"),
+    path("workers", catalog.Workers.as_view(), name="workers"),
+    path("schedules", schedules.Schedules.as_view(), name="schedules"),
+    path("schedules/<path:name>/pause", schedules.Pause.as_view(), name="pause_schedule"),
+    path("schedules/<path:name>/resume", schedules.Resume.as_view(), name="resume_schedule"),
+    path("schedules/<path:name>/fire", schedules.Fire.as_view(), name="fire_schedule"),
+    path("schema", documentation.Schema.as_view(), name="schema"),
+    path("docs", documentation.Browser.as_view(), name="docs"),
+    path("docs/<str:name>", documentation.Asset.as_view(), name="docs_asset"),
+)
+
+urlpatterns = [
+    *ROUTES,
+    # A redirect to add or drop the slash would lose the body of a POST.
+    *(path(f"{route.pattern}/", route.callback) for route in ROUTES),
+    re_path("", documentation.Missing.as_view()),
+]

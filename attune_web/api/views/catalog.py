@@ -1,0 +1,21 @@
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from attune_web.api import replies
+from attune_web.api.endpoint import Endpoint, contract
+from workflows import catalog
+from workflows.models import WorkerRecord
+
+
+class Definitions(Endpoint):
+    @contract("list_definitions", replies.Definition, paged=True)
+    def get(self, request: Request) -> Response:
+        """List what can be started, by ref."""
+        return self.page(lambda start, limit: catalog.everything()[start : start + limit])
+
+
+class Workers(Endpoint):
+    @contract("list_workers", replies.Worker, paged=True)
+    def get(self, request: Request) -> Response:
+        """List the workers by name."""
+        return self.page(WorkerRecord.objects.order_by("name"))

@@ -1,0 +1,67 @@
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from attune_web import bulk
+from attune_web.api import errors, replies, requests
+from attune_web.api.endpoint import Endpoint, contract
+from attune_web.api.views.executions import with_values
+from workflows import operations
+
+
+class Cancel(Endpoint):
+    @contract("cancel_execution", replies.Cancelled, body=requests.CancelRequest)
+    def post(self, request: Request, id: int) -> Response:
+        """Cancel an execution and its subtree."""
+        return self.reply({"cancelled": operations.cancel(id, actor=self.actor, **self.body())})
+
+
+class Pause(Endpoint):
+    @contract("pause_execution", replies.Paused, body=requests.PauseRequest)
+    def post(self, request: Request, id: int) -> Response:
+        """Pause a subtree at its next step boundaries."""
+        return self.reply({"paused": operations.pause(id, actor=self.actor, **self.body())})
+
+
+class Resume(Endpoint):
+    @contract("resume_execution", replies.Resumed, body=requests.ResumeRequest)
+    def post(self, request: Request, id: int) -> Response:
+        """Resume in place after a pause, cancel, timeout or failure.
+
+        A refusal lists under `offers` what would work instead.
+        """
+        return self.reply({"resumed": operations.resume(id, actor=self.actor, **self.body())})
+
+
+class Rerun(Endpoint):
+    @contract(
+        "rerun_execution", replies.ExecutionDetail, statuses=(201,), body=requests.EmptyRequest
+    )
+    def post(self, request: Request, id: int) -> Response:
+        """Start a new root with the same ref, queue and parameters."""
+        return self.reply(with_values(operations.rerun(id, actor=self.actor, **self.body())), 201)
+
+
+class Signals(Endpoint):
+    @contract("send_signal", replies.Sent, body=requests.SignalRequest)
+    def post(self, request: Request, id: int) -> Response:
+        """Send a signal, which is kept until the workflow receives it."""
+        body = self.body()
+        with errors.about("payload"):
+            operations.send(id, actor=self.actor, **body)
+        return self.reply(body)
+
+
+class Bulk(Endpoint):
+    @contract("change_executions", replies.Tally, body=requests.BulkRequest)
+    def post(self, request: Request) -> Response:
+        """Apply one operation to many executions.
+
+        One that refuses it, or is left as it was, counts as skipped.
+        """
+        options = self.body()
+        operation = options.pop("operation")
+        if "ids" in options:
+            tally = bulk.by_ids(operation, options.pop("ids"), actor=self.actor, **options)
+        else:
+            tally = bulk.by_filter(operation, options.pop("filter"), actor=self.actor, **options)
+        return self.reply(tally)

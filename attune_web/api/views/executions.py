@@ -1,0 +1,115 @@
+from rest_framework.exceptions import ValidationError
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from attune_web import filters, stats
+from attune_web.api import errors, replies, requests
+from attune_web.api.endpoint import Endpoint, contract
+from attune_web.filters import ExecutionFilter
+from executions import tree
+from executions.errors import NotFound
+from executions.models import Event, Execution
+from workflows import operations
+from workflows.models import WorkflowExecution
+
+
+def with_values(execution_id: int) -> Execution:
+    return Execution.objects.get(id=tree.find(execution_id).id)
+
+
+class Executions(Endpoint):
+    @contract("list_executions", replies.ExecutionRow, paged=True, query=(ExecutionFilter,))
+    def get(self, request: Request) -> Response:
+        """List executions, newest first."""
+        return self.page(filters.executions(request.query_params))
+
+    @contract(
+        "start_execution", replies.ExecutionDetail, statuses=(200, 201), body=requests.StartRequest
+    )
+    def post(self, request: Request) -> Response:
+        """Start a workflow or action.
+
+        The status is 201, or 200 if `key` names an execution that was already there.
+        """
+        body = self.body()
+        try:
+            with errors.about("parameters"):
+                created = operations.start(
+                    body["action_ref"],
+                    body["parameters"],
+                    key=body.get("key"),
+                    queue=body.get("queue"),
+                    parent_id=body.get("parent"),
+                    actor=self.actor,
+                )
+        except NotFound as error:
+            raise ValidationError({"parent": [str(error)]}) from None
+        return self.reply(with_values(created.id), 201 if created.is_new else 200)
+
+
+class Stats(Endpoint):
+    @contract("count_executions", replies.Stats, query=(ExecutionFilter,))
+    def get(self, request: Request) -> Response:
+        """Count the executions that the filters select."""
+        selected = filters.executions(request.query_params)
+        counts = stats.status_counts(selected)
+        totals = {"total": sum(counts.values()), "counts": counts}
+        return self.reply(totals | {"activity": stats.activity(selected), "queues": stats.queues()})
+
+
+class Detail(Endpoint):
+    @contract("get_execution", replies.ExecutionDetail)
+    def get(self, request: Request, id: int) -> Response:
+        """Get an execution, with its values."""
+        return self.reply(with_values(id))
+
+
+class Children(Endpoint):
+    @contract("list_children", replies.ExecutionRow, paged=True, query=(ExecutionFilter,))
+    def get(self, request: Request, id: int) -> Response:
+        """List an execution's children, oldest first."""
+        conditions = filters.parse(request.query_params) | {"parent": tree.find(id).id}
+        found = filters.narrow(Execution.objects.without_values(), conditions)
+        return self.page(found.order_by("id"))
+
+
+class Descendants(Endpoint):
+    @contract("list_descendants", replies.ExecutionRow, paged=True, query=(ExecutionFilter,))
+    def get(self, request: Request, id: int) -> Response:
+        """List an execution's descendants, oldest first."""
+        below = tree.find(id).get_descendants().without_values()
+        return self.page(filters.narrow(below, filters.parse(request.query_params)))
+
+
+class Ancestors(Endpoint):
+    @contract("list_ancestors", replies.ExecutionRow, paged=True)
+    def get(self, request: Request, id: int) -> Response:
+        """List an execution's ancestors, nearest first."""
+        return self.page(tree.find(id).get_ancestors().without_values())
+
+
+class Summary(Endpoint):
+    @contract("summarise_subtree", replies.Summary)
+    def get(self, request: Request, id: int) -> Response:
+        """Count an execution's subtree, itself included."""
+        return self.reply(tree.summarise(tree.find(id)))
+
+
+class Workflow(Endpoint):
+    @contract("get_workflow_execution", replies.Workflow)
+    def get(self, request: Request, id: int) -> Response:
+        """Get a workflow's graph, variables and tasks."""
+        execution = tree.find(id)
+        workflow = WorkflowExecution.objects.filter(id=id).first()
+        if workflow is None:
+            raise NotFound(f"{execution} is an action, so it has no workflow execution")
+        workflow.execution = execution
+        return self.reply(workflow)
+
+
+class Events(Endpoint):
+    @contract("list_events", replies.LedgerEntry, paged=True, query=(requests.EventQuery,))
+    def get(self, request: Request, id: int) -> Response:
+        """List an execution's ledger, oldest first."""
+        ledger = Event.objects.filter(execution=tree.find(id), **self.query(requests.EventQuery))
+        return self.page(ledger.order_by("id"))

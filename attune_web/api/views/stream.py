@@ -1,0 +1,117 @@
+"""Server-sent events: each execution that changes, as its row in a list."""
+
+import math
+import time
+from collections.abc import AsyncIterator, Iterator
+
+from asgiref.sync import sync_to_async
+from django.contrib import auth
+from django.core.handlers.asgi import ASGIRequest
+from django.db import connection
+from django.http import StreamingHttpResponse
+from rest_framework.request import Request
+
+from attune_web import access, filters, tokens
+from attune_web.api import replies
+from attune_web.api.endpoint import Endpoint, StrictJSON, contract
+from attune_web.api.requests import StreamQuery
+from attune_web.changes import Changes, Subscription
+from executions.transitions import with_ids
+
+#: How often a stream proves that it is alive, and checks that its caller may still view.
+HEARTBEAT_SECONDS = 15.0
+#: When more than this many change at once, the caller is told to read afresh instead.
+MAX_ROWS = 5_000
+
+_RESET = b"event: reset\ndata: {}\n\n"
+
+
+class Stream(Endpoint):
+    @contract(
+        "stream_executions",
+        replies.ExecutionRow,
+        query=(filters.ExecutionFilter, StreamQuery),
+        media_type="text/event-stream",
+    )
+    def get(self, request: Request) -> StreamingHttpResponse:
+        """Follow changes as server-sent events.
+
+        An `execution` event carries the row of one that has changed and meets the filters.
+        `reset` comes first, and whenever changes were missed: read what you need afresh.
+        """
+        seconds = self.query(StreamQuery).get("seconds", math.inf)
+        feed = _Feed(request, filters.parse(request.query_params), seconds)
+        return StreamingHttpResponse(
+            aiter(feed) if isinstance(request._request, ASGIRequest) else iter(feed),
+            content_type="text/event-stream",
+            # Proxies and compressors would otherwise hold events back.
+            headers={"X-Accel-Buffering": "no", "Content-Encoding": "identity"},
+        )
+
+
+class _Feed:
+    def __init__(self, request: Request, conditions: filters.Conditions, seconds: float) -> None:
+        self._request = request
+        self._conditions = conditions
+        self._subscription = Subscription(conditions.get("root"))
+        self._ends = time.monotonic() + seconds
+        self._beats = time.monotonic() + HEARTBEAT_SECONDS
+
+    def __iter__(self) -> Iterator[bytes]:
+        with self._subscription:
+            yield self._open()
+            while time.monotonic() < self._ends:
+                if events := self._events(self._subscription.next(self._patience())):
+                    yield events
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        with self._subscription:
+            yield await sync_to_async(self._open)()
+            while time.monotonic() < self._ends:
+                changes = await self._subscription.anext(self._patience())
+                if events := await sync_to_async(self._events)(changes):
+                    yield events
+
+    def _open(self) -> bytes:
+        _release_connection()
+        self._subscription.ready()
+        return _RESET
+
+    def _patience(self) -> float:
+        return max(min(self._beats, self._ends) - time.monotonic(), 0)
+
+    def _events(self, changes: Changes) -> bytes:
+        if time.monotonic() < self._beats:
+            return self._rows(changes)
+        if not self._may_still_view():
+            self._ends = 0
+            return b""
+        self._beats = time.monotonic() + HEARTBEAT_SECONDS
+        events = self._rows(changes)
+        _release_connection()
+        return events or b": alive\n\n"
+
+    def _rows(self, changes: Changes) -> bytes:
+        if changes.overflowed or len(changes.executions) > MAX_ROWS:
+            return _RESET
+        if not changes:
+            return b""
+        changed = with_ids(list(changes.executions)).without_values()
+        found = list(filters.narrow(changed, self._conditions).order_by("id"))
+        return b"".join(
+            b"event: execution\ndata: %b\n\n" % StrictJSON().render(row)
+            for row in replies.ExecutionRow(found, many=True).data
+        )
+
+    def _may_still_view(self) -> bool:
+        if isinstance(key := self._request.auth, str):
+            return access.can_view(tokens.user_for(key))
+        request = self._request._request
+        request.session = type(request.session)(request.session.session_key)
+        return access.can_view(auth.get_user(request))
+
+
+def _release_connection() -> None:
+    """An idle stream holds no database connection."""
+    if not connection.in_atomic_block:
+        connection.close()

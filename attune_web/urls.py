@@ -11,5 +11,6 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("sign-in/", signin.sign_in, name="sign_in"),
     path("sign-out/", signin.sign_out, name="sign_out"),
     re_path(r"^healthz/?$", health.healthz, name="healthz"),
+    path("api/v1/", include("attune_web.api.urls")),
     path("", include("attune_web.dashboard.urls")),
 ]

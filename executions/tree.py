@@ -10,6 +10,7 @@ from executions.db import statements
 from executions.errors import NotFound
 from executions.models import Execution
 from executions.statuses import Status
+from executions.transitions import with_ids
 
 LARGEST_ID = 2**47 - 1
 
@@ -54,9 +55,8 @@ def waits(executions: Iterable[Execution]) -> dict[int, dict[str, Any] | None]:
     """Each execution's wait by its id, with the wait of an awaited child as `sub_waiting`."""
     found = {execution.id: execution.wait for execution in executions}
     on_child = [wait for wait in found.values() if wait and "sub_run_id" in wait["details"]]
-    children = Execution.objects.only("wait_reason", "wait_key", "wait_details").in_bulk(
-        [wait["details"]["sub_run_id"] for wait in on_child]
-    )
+    awaited = with_ids([wait["details"]["sub_run_id"] for wait in on_child])
+    children = awaited.only("wait_reason", "wait_key", "wait_details").in_bulk() if on_child else {}
     for wait in on_child:
         child = children.get(wait["details"]["sub_run_id"])
         wait["details"] = wait["details"] | {"sub_waiting": child and child.wait}

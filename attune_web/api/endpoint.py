@@ -68,7 +68,7 @@ class Endpoint(APIView):
     renderer_classes = (StrictJSON,)
     parser_classes = ()
     throttle_classes = ()
-    content_negotiation_class = AlwaysJSON  # type: ignore[assignment]
+    content_negotiation_class = AlwaysJSON
     metadata_class = SimpleMetadata
     versioning_class = None
     #: This keeps the route out of the host's own OpenAPI document.

@@ -1,5 +1,6 @@
 """Serializer fields that write the same JSON under any host settings."""
 
+import math
 from datetime import UTC, datetime
 from typing import Any
 
@@ -12,6 +13,14 @@ from executions.text import NAME_LENGTH
 class Moment(serializers.DateTimeField):
     def to_representation(self, value: datetime) -> str:
         return value.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+class Progress(serializers.FloatField):
+    def __init__(self) -> None:
+        super().__init__(allow_null=True)
+
+    def to_representation(self, value: Any) -> Any:
+        return value if math.isfinite(value) else None
 
 
 class Anything(serializers.JSONField):
@@ -27,7 +36,7 @@ class Anything(serializers.JSONField):
 class Value(Anything):
     """A stored value, as plain JSON with its secrets masked."""
 
-    def to_representation(self, value: str) -> Any:
+    def to_representation(self, value: Any) -> Any:
         return values.show(value)
 
 

@@ -52,7 +52,7 @@ _lock = threading.Lock()
 def document(routes: tuple[URLPattern, ...]) -> dict[str, Any]:
     registry = ComponentRegistry()
     paths: dict[str, dict[str, Any]] = {}
-    with _lock, patched_settings(_SETTINGS):  # type: ignore[no-untyped-call]
+    with _lock, patched_settings(_SETTINGS):
         for route in routes:
             view = route.callback.view_class()  # type: ignore[attr-defined]
             path = "/api/v1/" + re.sub(r"<\w+:(\w+)>", r"{\1}", str(route.pattern))
@@ -88,7 +88,7 @@ class _Operation(AutoSchema):
     def get_summary(self) -> str:
         return self._summary.rstrip(".")
 
-    def get_description(self) -> str:
+    def get_description(self) -> str:  # type: ignore[override]
         return self._description
 
     def get_tags(self) -> list[str]:
@@ -110,12 +110,14 @@ class _Operation(AutoSchema):
     def get_request_serializer(self) -> Shape | None:
         return None if self._contract.body is requests.EmptyRequest else self._contract.body
 
-    def get_response_serializers(self) -> dict[Any, OpenApiResponse]:
+    def get_response_serializers(self) -> Any:
         terms = self._contract
         reply = _page_of(terms.reply) if terms.paged else terms.reply
         refusals = _REFUSALS | (_REFUSALS_OF_CHANGES if self.method == "POST" else {})
         return {
-            **{(code, terms.media_type): OpenApiResponse(reply, "Done.") for code in terms.statuses},
+            **{
+                (code, terms.media_type): OpenApiResponse(reply, "Done.") for code in terms.statuses
+            },
             **{code: OpenApiResponse(replies.Refusal, text) for code, text in refusals.items()},
         }
 

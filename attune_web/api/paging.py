@@ -26,7 +26,7 @@ class PageQuery(serializers.Serializer[Any]):
 
 
 class Pager(CursorPagination):
-    template = None  # type: ignore[assignment]
+    template = None
     page_size: int
 
     def __init__(self, request: Request) -> None:
@@ -71,7 +71,9 @@ class Pager(CursorPagination):
     def _is_position(self, position: Any) -> bool:
         if position is None:
             return False
-        return bool(_NUMBER.fullmatch(position)) if self._by_number else storable(position) == position
+        return (
+            bool(_NUMBER.fullmatch(position)) if self._by_number else storable(position) == position
+        )
 
     def _link(self, start: int) -> str:
         return self.encode_cursor(Cursor(offset=0, reverse=False, position=start))

@@ -13,7 +13,7 @@ from rest_framework.serializers import (
     ListField,
 )
 
-from attune_web.api.fields import Anything, Moment, Object, Value
+from attune_web.api.fields import Anything, Moment, Object, Progress, Value
 from executions import tree
 from executions.models import Event, Execution
 from executions.statuses import Kind, Status, WaitReason
@@ -72,8 +72,8 @@ class ExecutionRow(Reply):
         source="cause_id", allow_null=True, help_text="The deepest execution behind its failure."
     )
     error_summary = CharField()
-    progress_done = FloatField(allow_null=True)
-    progress_total = FloatField(allow_null=True)
+    progress_done = Progress()
+    progress_total = Progress()
     created_at = Moment()
     started_at = Moment(allow_null=True)
     ended_at = Moment(allow_null=True)
@@ -108,8 +108,8 @@ class StepRow(Reply):
     attempts = IntegerField()
     superseded = IntegerField(help_text="0, or the pass that it was set aside with.")
     error_summary = CharField()
-    progress_done = FloatField(allow_null=True)
-    progress_total = FloatField(allow_null=True)
+    progress_done = Progress()
+    progress_total = Progress()
     started_at = Moment()
     ended_at = Moment(allow_null=True)
 
@@ -133,6 +133,12 @@ class Workflow(Reply):
     skipped_tasks = ListField()
     pause_reason = CharField(allow_null=True)
     error_message = CharField(allow_null=True)
+
+
+class Generation(Reply):
+    generation = IntegerField()
+    context = ListField(child=Object(), help_text="Each variable's versions, with their values.")  # type: ignore[assignment]
+    queue = ListField(child=Object(), help_text="The steps that run next, with their inputs.")
 
 
 class LedgerEntry(Reply):

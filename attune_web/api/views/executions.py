@@ -1,3 +1,5 @@
+from functools import partial
+
 from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -10,6 +12,7 @@ from executions import tree
 from executions.errors import NotFound
 from executions.models import Event, Execution
 from workflows import operations
+from workflows.dataflow import table
 from workflows.models import WorkflowExecution
 
 
@@ -105,6 +108,13 @@ class Workflow(Endpoint):
             raise NotFound(f"{execution} is an action, so it has no workflow execution")
         workflow.execution = execution
         return self.reply(workflow)
+
+
+class Generations(Endpoint):
+    @contract("list_generations", replies.Generation, paged=True)
+    def get(self, request: Request, id: int) -> Response:
+        """List the rows of a dataflow's table. Other kinds have none."""
+        return self.page(partial(table.generations, tree.find(id)))
 
 
 class Events(Endpoint):

@@ -1,0 +1,59 @@
+from typing import Any, ClassVar
+
+from django.contrib import admin
+
+from attune_web.admin import columns
+from attune_web.admin.base import ReadOnlyAdmin
+from executions.models import Execution
+from workflows.models import WorkerRecord, WorkflowDefinition
+
+
+@admin.register(WorkflowDefinition)
+class DefinitionAdmin(ReadOnlyAdmin):
+    heavy = ("options", "schema", "graph")
+    ordering = ("ref", "-version")
+    search_fields = ("ref", "description")
+    lookups = ("kind__exact",)
+    list_filter = ("kind",)
+    list_display = ("ref", "version", "kind", columns.moment("published_at", "published"), "links")
+    fields: ClassVar[Any] = (
+        *list_display,
+        "description",
+        *(columns.plain(name, name) for name in heavy),
+    )
+    readonly_fields = fields
+
+    @admin.display
+    def links(self, definition: WorkflowDefinition) -> str:
+        return columns.list_link(Execution, "Executions", action_ref=definition.ref)
+
+
+@admin.register(WorkerRecord)
+class WorkerAdmin(ReadOnlyAdmin):
+    heavy = ("refs",)
+    ordering = ("name",)
+    search_fields = ("name",)
+    lookups = ("engine",)
+    list_filter = ("engine",)
+    list_display = (
+        "name",
+        "alive",
+        "engine",
+        "serves",
+        "concurrency",
+        columns.moment("seen_at", "seen"),
+    )
+    fields: ClassVar[Any] = (
+        *list_display,
+        columns.moment("started_at", "started"),
+        columns.plain("refs", "refs"),
+    )
+    readonly_fields = fields
+
+    @admin.display(boolean=True)
+    def alive(self, worker: WorkerRecord) -> bool:
+        return worker.is_alive
+
+    @admin.display(description="queues")
+    def serves(self, worker: WorkerRecord) -> str:
+        return "all" if worker.queues is None else ", ".join(worker.queues)

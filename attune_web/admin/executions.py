@@ -1,0 +1,107 @@
+from typing import Any, ClassVar
+
+from django.contrib import admin
+from django.contrib.admin.actions import delete_selected
+from django.http import HttpRequest, HttpResponse
+
+from attune_web import access, bulk, filters
+from attune_web.admin import columns
+from attune_web.admin.selecting import OperableAdmin
+from executions import tree
+from executions.conf import conf
+from executions.errors import WrongState
+from executions.models import Execution
+from executions.statuses import Kind
+from workflows import retention
+from workflows.models import WorkflowExecution, WorkflowStep
+
+DELETE = "attune_executions.delete_execution"
+
+_PARENT = columns.execution("parent_id", "parent")
+_CREATED = columns.moment("created_at", "created")
+_ENDED = columns.moment("ended_at", "ended")
+_TREE = (_PARENT, columns.execution("root_id", "root"), "depth", "links")
+_STATE = ("action_ref", "kind", "status", "waits_for", "queue", "key", "started_by", "attempt")
+_TIMES = (_CREATED, columns.moment("started_at", "started"), _ENDED)
+_VALUES = (
+    columns.value("stored_parameters", "parameters"),
+    columns.value("stored_result", "result"),
+    columns.error(),
+    columns.execution("cause_id", "deepest cause"),
+    columns.plain("workflow_task", "workflow task"),
+)
+
+
+@admin.register(Execution)
+class ExecutionAdmin(OperableAdmin):
+    heavy = ("stored_parameters", "stored_result", "stored_error")
+    actions = (*OperableAdmin.actions, "delete_selected")
+    list_display = ("id", "action_ref", "kind", "status", "why", _PARENT, _CREATED, _ENDED, "links")
+    list_display_links = ("id", "action_ref")
+    readonly_fields: ClassVar[Any] = (*_STATE, *_TREE, *_TIMES, *_VALUES)
+    fieldsets: ClassVar[Any] = (
+        (None, {"fields": _STATE}),
+        ("Tree", {"fields": _TREE}),
+        ("Times", {"fields": _TIMES}),
+        ("Values", {"fields": _VALUES}),
+    )
+
+    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
+        return filters.narrow(queryset, self.conditions(request)), False
+
+    @admin.display
+    def why(self, execution: Execution) -> str:
+        return execution.wait_key or execution.error_summary or "-"
+
+    @admin.display
+    def waits_for(self, execution: Execution) -> str:
+        wait = tree.waits([execution])[execution.id]
+        return columns.as_json(wait) if wait else "-"
+
+    @admin.display
+    def links(self, execution: Execution) -> str:
+        of_workflow = (
+            columns.list_link(WorkflowStep, "Steps", execution=execution.id),
+            columns.page_link(WorkflowExecution, execution.id, "Workflow"),
+        )
+        return columns.joined(
+            columns.list_link(Execution, "Children", parent=execution.id),
+            *(() if execution.kind == Kind.ACTION else of_workflow),
+            columns.dashboard_link(execution.id),
+        )
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return access.can_operate(request.user) and request.user.has_perm(DELETE)
+
+    @admin.action(description="Delete the finished trees of these roots", permissions=["delete"])
+    def delete_selected(self, request: HttpRequest, queryset: Any) -> Any:
+        bulk.check_size(queryset.order_by()[: conf().MAX_BULK + 1].count())
+        return delete_selected(self, request, queryset)
+
+    def delete_view(
+        self, request: HttpRequest, object_id: str, extra_context: Any = None
+    ) -> HttpResponse:
+        # Without Django's transaction: retention makes its own, and holds the tree's lock in it.
+        page: HttpResponse = self._delete_view(request, object_id, extra_context)  # type: ignore[attr-defined]
+        return page
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        """Django's own would load every row of every tree."""
+        trees, refusals, total = [], [], 0
+        for root in objs:
+            try:
+                retention.check_deletable(root.id)
+            except WrongState as refusal:
+                refusals.append(str(refusal))
+            else:
+                size = tree.summarise(root).total
+                trees.append(f"The tree of {root}, with its steps and ledger: {size:,} in all")
+                total += size
+        return trees, {"executions": total}, set(), refusals
+
+    def delete_model(self, request: HttpRequest, obj: Execution) -> None:
+        retention.delete_tree(obj.id)
+
+    def delete_queryset(self, request: HttpRequest, queryset: Any) -> None:
+        for root in queryset:
+            retention.delete_tree(root.id)

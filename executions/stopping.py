@@ -15,10 +15,19 @@ from executions.statuses import ACTIVE, LIVE, CancelPolicy, Kind
 
 
 def cancel(
-    top: Execution, *, reason: str = "", actor: str = "", cascade: bool = True, force: bool = False
+    top: Execution,
+    *,
+    reason: str = "",
+    actor: str = "",
+    cascade: bool = True,
+    force: bool = False,
+    alone: bool = False,
 ) -> list[int]:
-    """Cancel what is live of `top` and its subtree, and return the ids."""
-    own, below = _itself(top), _below(top, cascade)
+    """Cancel what is live of `top` and its subtree, and return the ids.
+
+    A graph's task takes its graph with it, unless `alone` or without `cascade`.
+    """
+    own, below = _extent(top, cascade, alone)
     if not own.live().exists() and not _stoppable(below, force).exists():
         return []
     event = ledger.record(top.id, top.root_id, Event.Kind.CANCEL, reason, actor=actor)
@@ -26,7 +35,8 @@ def cancel(
 
 
 def would_cancel(top: Execution, *, cascade: bool = True, force: bool = False) -> int:
-    return (not top.is_final) + _stoppable(_below(top, cascade), force).count()
+    own, below = _extent(top, cascade, alone=False)
+    return own.live().count() + _stoppable(below, force).count()
 
 
 def cancel_below(top: Execution, reason: str) -> list[int]:
@@ -87,6 +97,22 @@ def _cancel(
     ending.settle(ids)
     bus.publish(bus.Topic.STOPPED, ids)
     return ids
+
+
+def _extent(
+    top: Execution, cascade: bool, alone: bool
+) -> tuple[ExecutionQuerySet, ExecutionQuerySet]:
+    """What a cancel stops for certain, and what it stops as far as the policy allows."""
+    outermost = top
+    if cascade and not alone and top.workflow_task and not top.is_final:
+        for above in top.get_ancestors().without_values():
+            if not outermost.workflow_task or above.kind != Kind.GRAPH or above.is_final:
+                break
+            outermost = above
+    below = _below(outermost, cascade)
+    if outermost is top:
+        return _itself(top), below
+    return Execution.objects.filter(id__in=(top.id, outermost.id)), below.exclude(id=top.id)
 
 
 def _itself(top: Execution) -> ExecutionQuerySet:

@@ -26,7 +26,7 @@ def set_aside(execution: Execution, first_step_id: int) -> None:
     started = children.filter(parent_step_id__gte=first_step_id)
     for child in started.without_values():
         reason = f"step {child.parent_step_id} of {execution} was set aside"
-        history.cancel_open_steps(stopping.cancel(child, reason=reason, force=True))
+        history.cancel_open_steps(stopping.cancel(child, reason=reason, force=True, alone=True))
     started.update(superseded=execution.pass_number)
 
     execution.pass_number += 1

@@ -67,6 +67,9 @@ class Encoder:
         if kind is str:
             return self._text(value)
         if scalar := _SCALARS.get(kind):
+            if secrets.known() and secrets.is_secret_number(value) and not self.identity:
+                self.has_more_than_identity = True
+                return tag("hidden", scalar(value))
             return scalar(value)
         if self._depth >= MAX_NESTING:
             raise UnstorableValue(f"it refers to itself or is nested more than {MAX_NESTING} deep")

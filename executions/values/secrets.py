@@ -54,6 +54,11 @@ def learn(value: Any) -> None:
         secrets.add(str(value))
 
 
+def is_secret_number(value: Any) -> bool:
+    is_printable = type(value) is float or (type(value) is int and value.bit_length() < 1_000)
+    return is_printable and str(value) in (_known.get() or ())
+
+
 def within(text: str) -> list[str]:
     return [secret for secret in tuple(_known.get() or ()) if secret in text]
 

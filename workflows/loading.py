@@ -1,52 +1,98 @@
 """Finds definitions: in the installed apps, and in what `--load` names."""
 
 import importlib
+import logging
+import re
 import sys
 import traceback
+from codecs import BOM_UTF8
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from django.apps import apps
 from django.utils.module_loading import module_has_submodule
 
+from workflows import registry
 from workflows.errors import LoadError
+from workflows.folders import YAML_SUFFIXES, files_in, pack_root
+
+if TYPE_CHECKING:
+    from workflows.graph.files.problems import Problem
+
+logger = logging.getLogger("attune.loading")
+
+_IMPORTS_WORKFLOWS = re.compile(rb"^\s*(from|import)\s+workflows\b", re.MULTILINE)
 
 
 def discover() -> None:
-    """Register the core actions, and import each installed app's `workflows` module."""
+    """Register the core actions, and each installed app's `workflows` module and YAML files."""
     for module in ("workflows.core.basic", "workflows.core.http"):
         importlib.import_module(module)
     for app in apps.get_app_configs():
         if module_has_submodule(app.module, "workflows"):
             importlib.import_module(f"{app.name}.workflows")
+    folders = (Path(app.path, "workflows") for app in apps.get_app_configs())
+    _load_yaml([folder for folder in folders if folder.is_dir()])
 
 
-def load(targets: Iterable[str]) -> None:
-    """Load Python files, modules and folders of them, or raise `LoadError` with one line."""
+def load(targets: Iterable[str]) -> list["Problem"]:
+    """Load Python files, modules, YAML files and folders of these.
+
+    Python that cannot be imported raises `LoadError`, with one line. A bad YAML file stops
+    nothing else: its problems are logged, and returned.
+    """
+    with_yaml = []
     for target in targets:
         path = Path(target)
         if path.is_dir():
-            for file in _files_in(path):
+            for file in filter(_is_ours, files_in(path, [".py"])):
                 _load_file(file)
+            with_yaml.append(path)
+        elif path.is_file() and path.suffix.lower() in YAML_SUFFIXES:
+            with_yaml.append(path)
         elif path.is_file():
             _load_file(path)
-        elif path.suffix == ".py" or not all(part.isidentifier() for part in target.split(".")):
+        elif path.suffix in (".py", *YAML_SUFFIXES) or not _is_module_name(target):
             raise LoadError(f"cannot load {target}: there is no such file or folder")
         else:
             _import(target, Path.cwd(), target)
+    return _load_yaml(with_yaml)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    def is_wanted(file: Path) -> bool:
-        return not any(part.startswith((".", "__")) for part in file.relative_to(folder).parts)
+def _load_yaml(paths: list[Path]) -> list["Problem"]:
+    if not any(path.is_file() or files_in(path, YAML_SUFFIXES) for path in paths):
+        return []
+    # Imported here, so that a project with no graphs does not pay for the parsers.
+    from workflows.graph.files.library import Library
 
-    return sorted(filter(is_wanted, folder.rglob("*.py")))
+    library = Library(paths)
+    for found in library.found.values():
+        try:
+            registry.register(found.definition)
+        except LoadError as error:
+            found.fields.error("ref", str(error))
+    for problem in library.problems:
+        logger.log(logging.WARNING if problem.is_warning else logging.ERROR, "%s", problem)
+    return library.problems
+
+
+def _is_module_name(target: str) -> bool:
+    return all(part.isidentifier() for part in target.split("."))
+
+
+def _is_ours(file: Path) -> bool:
+    """A pack has scripts for Attune's own runners, which do their work when they are imported."""
+    is_in_pack = (pack_root(file) / "pack.yaml").is_file()
+    return (
+        not is_in_pack or _IMPORTS_WORKFLOWS.search(file.read_bytes().lstrip(BOM_UTF8)) is not None
+    )
 
 
 def _load_file(file: Path) -> None:
     """Import a file under the name that Python would give it, which stored values rely on."""
     if file.suffix != ".py":
-        raise LoadError(f"cannot load {file}: it is not a Python file")
+        raise LoadError(f"cannot load {file}: it is neither a Python nor a YAML file")
     resolved = file.resolve()
     home, parts = resolved.parent, [] if resolved.stem == "__init__" else [resolved.stem]
     while (home / "__init__.py").is_file():

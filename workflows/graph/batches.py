@@ -1,0 +1,93 @@
+"""Reads the children of a task's step, and sums up how they ended."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+from django.db.models import OuterRef, Subquery
+
+from executions import db, outcomes, values
+from executions.db.sql import Among
+from executions.models import Execution
+from executions.outcomes import Outcome
+from executions.statuses import FINAL, Kind
+from workflows import results as awaited
+from workflows.graph import results
+from workflows.graph.errors import TaskFailed
+from workflows.graph.results import Result
+from workflows.history import Record
+from workflows.models import WorkflowStep
+
+_COLUMNS = (
+    *("step_id", "parent_step_id", "kind", "name", "pass_number", "status"),
+    *("attempts", "attempt_base", "origin_step_id", "stored_error"),
+)
+
+
+class Step(NamedTuple):
+    record: Record
+    #: The id of one of its children that has not ended, if there is any.
+    live_child: int | None
+
+
+@dataclass
+class Verdict:
+    outcome: str
+    result: Result
+    #: For a failure: what to say, the deepest execution behind it, and the member it began in.
+    error: BaseException | None = None
+    cause_id: int | None = None
+    origin_step_id: int | None = None
+    failed: list[tuple[Outcome, Result]] = field(default_factory=list)
+    ended_at: datetime | None = None
+
+
+def steps(execution_id: int, step_ids: list[int]) -> list[Step]:
+    """One query, whose cost does not depend on how many children the steps have."""
+    if not step_ids:
+        return []
+    children = Execution.objects.filter(parent=execution_id, parent_step_id=OuterRef("step_id"))
+    live = Subquery(children.filter(ended_at=None).order_by("held", "id").values("id")[:1])
+    wanted = WorkflowStep.objects.filter(Among("step_id", step_ids), execution=execution_id)
+    rows = wanted.annotate(live=live).order_by("step_id").values_list("live", "state", *_COLUMNS)
+    return [
+        Step(Record(**dict(zip(_COLUMNS, rest, strict=True))).having(**state), live_child)
+        for live_child, state, *rest in db.read(lambda: list(rows.all()))
+    ]
+
+
+def verdict(execution_id: int, step_id: int, *, has_items: bool) -> Verdict:
+    """Raises `Reopened` if one of the children has been resumed meanwhile."""
+    children = Execution.objects.filter(parent=execution_id, parent_step_id=step_id, superseded=0)
+    columns = children.order_by("id").values_list(
+        "kind", "started_at", "ended_at", *Outcome._fields
+    )
+    rows = db.read(lambda: list(columns.all()))
+    each = []
+    for kind, started_at, ended_at, *rest in rows:
+        child = Outcome._make(rest)
+        if child.status not in FINAL:
+            raise outcomes.Reopened
+        milliseconds = round((ended_at - (started_at or ended_at)).total_seconds() * 1000)
+        each.append((child, _result(child, kind, milliseconds)))
+    failed = [pair for pair in each if pair[0].status != "completed"]
+    found = Verdict("succeeded", each[0][1], failed=failed, ended_at=max(row[2] for row in rows))
+    summary = None
+    if failed:
+        first = failed[0][0]
+        found.error, found.cause_id = awaited.failure(first), first.cause_id
+        found.outcome = "failed" if has_items else results.outcome_of(first.status)
+        summary = f"{len(failed)} of {len(each)} items failed; the first: {found.error}"
+    if has_items:
+        found.result = results.of_many("items", [result for _, result in each], summary)
+        found.error = TaskFailed(summary) if summary else None
+    return found
+
+
+def _result(child: Outcome, kind: str, milliseconds: int) -> Result:
+    if child.status != "completed":
+        return results.failure(values.load(child.stored_error), milliseconds)
+    returned = values.load(child.stored_result)
+    result = results.success(returned, milliseconds)
+    # A graph's output_map may have its own say.
+    return result | {"succeeded": returned["succeeded"]} if kind == Kind.GRAPH else result

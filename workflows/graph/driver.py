@@ -1,0 +1,57 @@
+from functools import partial
+from typing import Any
+
+from executions import outcomes, values
+from executions.ending import Failure
+from executions.errors import AttuneError
+from executions.models import Execution
+from workflows.drivers import Driver, ResumeRequest, Rewind
+from workflows.graph import drawing, ending, results, rewinding
+from workflows.graph.expressions import templates
+from workflows.graph.model import Graph
+from workflows.graph.state import State
+from workflows.graph.turn import Turn
+from workflows.pictures import Picture
+from workflows.runtime.claim import Claim
+
+
+class GraphDriver(Driver):
+    def advance(self, claim: Claim) -> None:
+        state = claim.guard(State, claim.id, claim.row.action_ref)
+        if state.flow.tick == 0:
+            claim.guard(state.check_parameters)
+        while True:
+            turn = Turn(state, claim.row.pass_number)
+            try:
+                claim.guard(turn.work_out)
+                if turn.has_changes:
+                    claim.write(partial(turn.commit, claim.lease))
+                    state.saved()
+            except outcomes.Reopened:
+                state = claim.guard(State, claim.id, claim.row.action_ref)
+                continue
+            if not state.flow.running:
+                break
+            claim.park(turn.wait(), linger=True)
+        if failure := claim.guard(turn.unhandled):
+            ending.fail(claim, failure)
+        else:
+            claim.guard(ending.complete, claim, state)
+
+    def rewind(self, execution: Execution, request: ResumeRequest) -> Rewind:
+        return rewinding.plan(execution, request)
+
+    def picture(self, graph: Any, execution: Execution | None = None) -> Picture:
+        return drawing.picture(Graph.from_data(graph), execution)
+
+    def allows_retry(self, task: Execution, condition: str, status: str, failure: Failure) -> bool:
+        assert task.parent is not None and task.workflow_task is not None
+        try:
+            result = results.failure(values.load(failure.stored))
+            scope = State(task.parent.id, task.parent.action_ref).scope_ending(
+                task.workflow_task["task_name"], results.outcome_of(status), result
+            )
+            return templates.holds(condition, scope)
+        except AttuneError:
+            # The graph evaluates it again when it takes the failure in, and fails then.
+            return False

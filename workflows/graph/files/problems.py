@@ -1,0 +1,33 @@
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Problem:
+    file: str
+    line: int
+    message: str
+    is_warning: bool = False
+
+    def __str__(self) -> str:
+        text = f"{self.file}:{self.line}: {'warning: ' if self.is_warning else ''}{self.message}"
+        # A file's own text is quoted in it, and must not steer a terminal.
+        return "".join(one if one.isprintable() else repr(one)[1:-1] for one in text)
+
+
+@dataclass
+class Report:
+    """Gathers all that is wrong with one file."""
+
+    file: Path
+    problems: list[Problem] = field(default_factory=list)
+
+    @property
+    def has_errors(self) -> bool:
+        return not all(problem.is_warning for problem in self.problems)
+
+    def error(self, line: int, message: str) -> None:
+        self.problems.append(Problem(str(self.file), line, message))
+
+    def warn(self, line: int, message: str) -> None:
+        self.problems.append(Problem(str(self.file), line, message, is_warning=True))

@@ -1,0 +1,94 @@
+"""Reads the schema of parameters, of output or of a pack's configuration."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from jsonschema import Draft202012Validator
+
+from executions.errors import InvalidInput
+from workflows import flat_schemas, patterns, schemas
+from workflows.graph import parameters
+from workflows.graph.files.document import Map, Seq, to_plain
+from workflows.graph.files.fields import Fields
+from workflows.schemas import Schema
+
+PARAMETERS = ("parameters", "param_schema")
+OUTPUT = ("output", "out_schema", "output_schema")
+
+_NAMED_SCHEMAS = ("properties", "$defs", "definitions", "dependentSchemas")
+_NOT_SCHEMAS = ("default", "const", "enum", "examples")
+_META = Draft202012Validator(Draft202012Validator.META_SCHEMA)
+
+
+def read(owner: Fields, spellings: tuple[str, ...]) -> Schema | None:
+    """None if it is absent or wrong."""
+    keys = [key for key in spellings if key in owner]
+    if len(keys) > 1:
+        owner.error(keys[1], f"{keys[1]} is another spelling of {keys[0]}; give only one")
+    fields = owner.mapping(keys[0]) if keys else None
+    if fields is None or not fields.given:
+        return None
+    is_whole = flat_schemas.is_whole(fields.given)
+    known = len(owner.report.problems)
+    fields.subject = f"{keys[0]}: "
+    for name in () if is_whole else fields.given:
+        fields.of_type(name, Map, "a schema, such as {type: string}")
+    if len(owner.report.problems) > known:
+        return None
+    for part in _parts(fields.given if is_whole else list(fields.given.values())):
+        _check_part(Fields(part, owner.report, fields.subject), fields.given)
+    schema = flat_schemas.to_json_schema(to_plain(fields.given))
+    for error in _META.iter_errors(schema):
+        path = list(error.absolute_path)[0 if is_whole else 1 :]
+        problem = f"{fields.subject}{'.'.join(map(str, path))}: {error.message}"
+        owner.report.error(_line(fields.given, path), problem)
+    if not all(problem.is_warning for problem in owner.report.problems[known:]):
+        return None
+    try:
+        optional = {"properties": schema.get("properties", {}), "$defs": schema.get("$defs", {})}
+        schemas.check(optional, parameters.defaults_of(schema), "a default does not fit")
+    except InvalidInput as error:
+        fields.error(next(iter(error.fields)).partition(".")[0], str(error))
+    return schema
+
+
+def _parts(given: Any) -> Iterator[Map]:
+    """Every schema within a schema."""
+    if isinstance(given, list):
+        for item in given:
+            yield from _parts(item)
+    elif isinstance(given, Map):
+        yield given
+        for key, item in list(given.items()):
+            if key in _NAMED_SCHEMAS and isinstance(item, Map):
+                yield from _parts(list(item.values()))
+            elif key not in _NOT_SCHEMAS:
+                yield from _parts(item)
+
+
+def _check_part(part: Fields, whole: Map) -> None:
+    given = part.given
+    if isinstance(kind := given.get("type"), str) and "." in kind:
+        part.warn("type", f"the pack's own type {kind} is not checked")
+        del given["type"]
+    if isinstance(given.get("pattern"), str):
+        try:
+            patterns.compiled(given["pattern"])
+        except patterns.BadPattern as error:
+            part.error("pattern", str(error))
+    if "patternProperties" in given:
+        part.error("patternProperties", "patternProperties is not supported; use propertyNames")
+    defined = whole.get("$defs")
+    refs = [f"#/$defs/{name}" for name in defined] if isinstance(defined, Map) else []
+    for key in ("$ref", "$dynamicRef"):
+        if key in given and given[key] not in refs:
+            part.error(key, f"{key} must name one of this schema's own $defs")
+
+
+def _line(given: Any, path: list[Any]) -> int:
+    line: int = given.line
+    for key in path:
+        if not ((isinstance(given, Map) and key in given) or isinstance(given, Seq)):
+            break
+        line, given = given.lines[key], given[key]
+    return line

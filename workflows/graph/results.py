@@ -1,0 +1,77 @@
+"""A task's result: as its step stores it, and as expressions see it."""
+
+import json
+from contextlib import suppress
+from typing import Any
+
+from executions import values
+from workflows.errors import ActionFailed
+from workflows.graph.expressions.data import Aliased, AliasedText
+
+Result = dict[str, Any]
+
+#: The key under which a step's result also holds what its transitions published.
+PUBLISHED = "published"
+
+_OUTCOMES = {
+    "completed": "succeeded",
+    "failed": "failed",
+    "timeout": "timed_out",
+    "cancelled": "cancelled",
+}
+
+
+def outcome_of(status: str) -> str:
+    return _OUTCOMES[status]
+
+
+def success(returned: Any, duration_ms: int = 0) -> Result:
+    data = values.plain(returned)
+    return {"succeeded": True, "exit_code": 0, "duration_ms": duration_ms, "data": data}
+
+
+def failure(error: BaseException, duration_ms: int = 0) -> Result:
+    said = error if isinstance(error, ActionFailed) else ActionFailed("")
+    return {
+        "succeeded": False,
+        "exit_code": said.exit_code,
+        "duration_ms": duration_ms,
+        "data": values.plain(said.data),
+        "error": {"type": type(error).__name__, "message": str(error)},
+    }
+
+
+def of_many(key: str, parts: list[Result] | dict[str, Result], error: str | None = None) -> Result:
+    """`key` is "items" for a list of them, and "tasks" for the members of a parallel task."""
+    failed = {"error": {"type": "TaskFailed", "message": error}} if error else {}
+    return {"succeeded": not error, key: parts, **failed}
+
+
+def view(result: Result) -> Aliased:
+    """The result with the keys of its data beside its own, which win."""
+    data = result.get("data")
+    seen = Aliased((key, value) for key, value in result.items() if key != PUBLISHED)
+    if "error" in result:
+        seen["error"] = AliasedText(result["error"]["message"])
+        seen["error"].aliases = result["error"]
+    if "items" in result:
+        seen["items"] = [view(item) for item in result["items"]]
+    if "tasks" in result:
+        seen["tasks"] = {name: view(member) for name, member in result["tasks"].items()}
+    if isinstance(data, str):
+        seen["stdout"] = data
+    for more in (data, _printed(data), seen.get("tasks")):
+        if isinstance(more, dict):
+            seen.update({key: value for key, value in more.items() if key not in seen})
+    is_object = data is None or isinstance(data, dict) or _printed(data) is not None
+    seen.aliases = {"result": dict(seen) if is_object else data}
+    return seen
+
+
+def _printed(data: Any) -> Any:
+    """The JSON object that an action printed, if it did."""
+    stdout = data.get("stdout") if isinstance(data, dict) else data
+    if isinstance(stdout, str) and stdout.lstrip().startswith("{"):
+        with suppress(ValueError, RecursionError):
+            return json.loads(stdout)
+    return None

@@ -1,0 +1,30 @@
+"""Which of a task's transitions fire, and what they publish."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from workflows.graph.expressions import templates
+from workflows.graph.model import Task
+from workflows.graph.scope import Scope
+
+
+@dataclass
+class Fired:
+    targets: list[str] = field(default_factory=list)
+    published: dict[str, Any] = field(default_factory=dict)
+
+
+def follow(task: Task, scope: Scope) -> Fired:
+    """Each transition, and each variable, sees what was published before it. Nothing is changed."""
+    fired, places = Fired(), set[int]()
+    for place, transition in enumerate(task.transitions):
+        if places.intersection(transition.unless or ()):
+            continue
+        if transition.when is not None and not templates.holds(transition.when, scope):
+            continue
+        places.add(place)
+        for name, template in transition.publish:
+            fired.published[name] = templates.render(template, scope)
+            scope = replace(scope, published=fired.published)
+        fired.targets += [name for name in transition.do if name not in fired.targets]
+    return fired

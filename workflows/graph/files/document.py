@@ -139,13 +139,14 @@ class _Builder:
             found.lines.append(_line(event))
         return found
 
-    def _mapping(self, line: int, depth: int) -> Map:
-        found, merged = Map(line), []
+    def _mapping(self, line: int, depth: int) -> Map | str:
+        found, merged, is_template = Map(line), [], False
         while not isinstance(key_event := next(self._events), events.MappingEndEvent):
             key, line = self._node(key_event, depth + 1), _line(key_event)
             value = self._node(event := next(self._events), depth + 1)
             if isinstance(key, Map | Seq):
                 self._report.error(line, _QUOTE_IT if isinstance(key, Map) else "a key is a list")
+                is_template = isinstance(key, Map)
                 continue
             key = getattr(key_event, "value", str(key))
             if key == "<<" and not getattr(key_event, "style", None):
@@ -162,7 +163,8 @@ class _Builder:
                 continue
             for key in (key for key in other if key not in found):
                 found[key], found.lines[key] = other[key], other.lines[key]
-        return found
+        # A stand-in for what was meant, so that the one mistake is reported once.
+        return "{{ null }}" if is_template else found
 
     def _grow(self, event: Any, values: int, characters: int, depth: int) -> None:
         self._values += values

@@ -49,6 +49,7 @@ def _named(owner: Fields) -> Iterator[tuple[str, int, Fields]]:
         by_name = Fields(owner.given["tasks"], owner.report, "task ")
         for name in by_name.given:
             fields = by_name.mapping(name) or Fields(Map(by_name.line(name)), owner.report)
+            fields.subject = f"task {name}: "
             if (inner := fields.text("name")) not in (None, name):
                 fields.error("name", f"name must be {name!r}, as its key is, not {inner!r}")
             yield name, by_name.line(name), fields

@@ -1,7 +1,10 @@
 """Short ways to look at what a run has left in the database."""
 
+import pytest
+
 from executions.models import Event, Execution
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE_SECONDS, eventually
+from workflows import ExecutionFailed, awaiting
 from workflows.models import WorkflowStep
 
 
@@ -30,3 +33,14 @@ def children(handle):
 
 def events(handle, kind):
     return list(Event.objects.filter(execution=handle.id, kind=kind).order_by("id"))
+
+
+def failure(handle):
+    """Wait for a run that must not complete, and return the `ExecutionFailed`."""
+    with pytest.raises(ExecutionFailed) as raised:
+        handle.result(timeout=None if awaiting.stand_in.get() else PATIENCE_SECONDS)
+    return raised.value
+
+
+def is_released(handle):
+    return row(handle).lease_owner is None

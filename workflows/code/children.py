@@ -85,7 +85,9 @@ def wait(frame: Frame, ids: list[int], timeout: float | None, return_exceptions:
 
 def operate(frame: Frame, name: str, arguments: dict[str, Any], work: Callable[[str], Any]) -> Any:
     def finish(record: Record) -> Record:
-        return frame.run.transact(lambda: record.succeeded(values.dump(work(frame.claim.actor))))
+        done = frame.run.transact(lambda: record.succeeded(values.dump(work(frame.claim.actor))))
+        frame.claim.look()  # it may have stopped itself, or an ancestor
+        return done
 
     return builtin.call(frame, "operation", name, arguments, finish)
 

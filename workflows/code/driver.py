@@ -19,8 +19,7 @@ class CodeDriver(Driver):
         result = error = None
         try:
             result = body.run_definition()
-            if body.busy:
-                body.refuse_overlap("a step")
+            body.check_returned()
             if run.history:
                 run.abort(Mismatch(min(run.history), None))
         except KeyboardInterrupt:

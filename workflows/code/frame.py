@@ -147,10 +147,14 @@ class Frame(ClaimCaller):
     def refuse_overlap(self, what: str) -> NoReturn:
         self.run.abort(
             OverlappingSteps(
-                f"{what} was called from a second task or thread, but the steps of a workflow run "
-                "one at a time. For parallel work, start children and use `gather` or `map`."
+                f"{what} ran in a second task or thread, but the steps of a workflow run one at "
+                "a time. For parallel work, start children and use `gather` or `map`."
             )
         )
+
+    def check_returned(self) -> None:
+        if self.busy and not self.overrun:
+            self.refuse_overlap("a step")
 
     def refuse_stray_call(self, what: str) -> None:
         if not self.closed and self.claim.held:

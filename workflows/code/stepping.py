@@ -164,8 +164,7 @@ class _Attempts:
     def _close(self, frame: Frame) -> None:
         if self._run.claim.unwinding:
             raise Stop  # whatever the step made of the unwinding does not count
-        if frame.busy and not frame.overrun:
-            frame.refuse_overlap("a step")
+        frame.check_returned()
         self._run.pop(frame)
 
     def _record_attempt(self, failed: Record, failure: Failure, retryable: bool) -> Record:

@@ -72,6 +72,9 @@ class ClaimCaller(Caller):
         if self.claim.is_interrupted():
             self.claim.stop()
 
+    def check_returned(self) -> None:
+        """Called when its code has returned."""
+
     def run_definition(self) -> Any:
         """Call the execution's own function, as this caller."""
         definition = self.claim.definition
@@ -100,7 +103,9 @@ class ClaimCaller(Caller):
         try:
             with self.claim.interruptible(prod), acting_as(self):
                 self.give_up_if_told()
-                return await body()
+                result = await body()
+                self.check_returned()
+                return result
         except asyncio.CancelledError as error:
             self.give_up_if_told()
             if task.cancelling():

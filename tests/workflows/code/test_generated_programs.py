@@ -1,0 +1,181 @@
+"""Any program, cut off at any commit, ends as it would have undisturbed."""
+
+import os
+from contextlib import suppress
+from datetime import timedelta
+from itertools import count
+
+import pytest
+from django.db import transaction
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
+
+from executions import clock, leases
+from executions.db import transactions
+from executions.db.jobs import Mode
+from executions.models import Execution
+from tests.support.runs import steps
+from workflows import ExecutionFailed, current, gather, receive, send, sleep, step, workflow
+from workflows.models import WorkflowStep
+from workflows.runtime import rescue
+
+EXAMPLES = int(os.environ.get("ATTUNE_TEST_EXAMPLES", "12"))
+
+SMALL = st.integers(0, 2)
+LEAVES = st.one_of(
+    st.tuples(st.just("step"), SMALL, SMALL, st.just(())),
+    st.sampled_from([("sleep",), ("receive",), ("raise",)]),
+)
+
+
+def blocks(statement):
+    return st.lists(statement, min_size=1, max_size=3).map(tuple)
+
+
+PROGRAMS = blocks(
+    st.recursive(
+        LEAVES,
+        lambda inner: st.one_of(
+            st.tuples(st.just("step"), SMALL, SMALL, blocks(inner)),
+            st.tuples(st.sampled_from(["except", "finally"]), blocks(inner), blocks(LEAVES)),
+            st.tuples(st.sampled_from(["call", "map", "gather"]), blocks(inner)),
+        ),
+        max_leaves=4,
+    )
+)
+
+
+class Interpreter:
+    def __init__(self):
+        self.child = workflow(name="program")(lambda block: self.run(block))
+        self.ran_again = []
+
+    def run(self, block):
+        return [getattr(self, f"do_{name}")(*rest) for name, *rest in block]
+
+    def do_step(self, retries, failures, block):
+        @step(retries=retries, retry_delay=retries % 2)
+        def work(label):
+            who = current()
+            own = WorkflowStep.objects.filter(execution=who.execution_id, step_id=who._who.step_id)
+            self.ran_again += own.filter(status__in=("succeeded", "failed"))
+            found = self.run(block)
+            if who.attempt <= failures:
+                raise OSError(who.attempt)
+            return who.attempt, found
+
+        return work((retries, failures))
+
+    def do_sleep(self):
+        return sleep(100)
+
+    def do_receive(self):
+        for payload in ("first", "second"):
+            send(current().execution_id, "own", payload)
+        return receive("own")
+
+    def do_raise(self):
+        raise OSError("plain code")
+
+    def do_except(self, block, handler):
+        try:
+            return self.run(block)
+        except (OSError, ExecutionFailed) as error:
+            return type(error).__name__, self.run(handler)
+
+    def do_finally(self, block, clean_up):
+        try:
+            return self.run(block)
+        finally:
+            self.run(clean_up)
+
+    def do_call(self, block):
+        return self.child(block)
+
+    def do_map(self, block):
+        return self.child.map([block, ()], concurrency=1)
+
+    def do_gather(self, block):
+        return gather(self.child.start(()), self.child.start(block))
+
+
+class Killed(KeyboardInterrupt):
+    pass
+
+
+class Saboteur:
+    """Kills the worker at one commit, just before or just after. A dead one writes nothing."""
+
+    def __init__(self, run):
+        self.run, self.left, self.dead, self.depth = run, None, False, 0
+
+    def __call__(self, job):
+        if self.dead:
+            raise Killed
+        counts = job.mode is not Mode.READ and not self.depth
+        self.moment(counts)
+        self.depth += 1
+        try:
+            result = self.run(job)
+        finally:
+            self.depth -= 1
+        self.moment(counts)
+        return result
+
+    def moment(self, counts):
+        if counts and self.left is not None:
+            self.left -= 1
+            if self.left < 0:
+                self.dead, self.left = True, None
+                raise Killed
+
+
+def shape(execution):
+    columns = ("step_id", "parent_step_id", "sub_step_count", "kind", "status", "attempts")
+    outcome = execution.result if execution.status == "completed" else execution.error["type"]
+    return outcome, steps(execution, *columns), [shape(one) for one in execution.get_children()]
+
+
+STEP = ("step", 0, 0, ())
+
+
+@pytest.mark.timeout(0 if EXAMPLES > 100 else 300)
+@given(program=PROGRAMS)
+@example(program=(("step", 2, 1, (STEP, ("sleep",), ("receive",), ("step", 0, 1, ()))), STEP))
+@example(program=(("except", (("step", 1, 0, (("map", (("step", 0, 2, ()),)),)),), (STEP,)),))
+@settings(
+    derandomize=True,
+    max_examples=EXAMPLES,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+def test_a_program_cut_off_at_any_commit_ends_as_if_undisturbed(attune, program):
+    interpreter, saboteur = Interpreter(), Saboteur(transactions._run)
+
+    def outcome(killed_at):
+        with transaction.atomic():
+            transaction.get_connection().atomic_blocks[-1]._from_testcase = True
+            handle = interpreter.child.start(program)
+            saboteur.left = killed_at
+            with suppress(Killed):
+                attune.advance(1_000_000)
+            was_killed, saboteur.dead, saboteur.left = saboteur.dead, False, None
+            clock.move(timedelta(seconds=16))
+            for lease in leases.expired(10):
+                rescue.take_over(lease)
+            attune.advance(1_000_000)
+            found = shape(Execution.objects.get(id=handle.id))
+            transaction.set_rollback(True)
+        clock.reset()
+        return was_killed, found
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(transactions, "_run", saboteur)
+        _, undisturbed = outcome(None)
+        for moment in count():
+            was_killed, found = outcome(moment)
+            assert (found, interpreter.ran_again) == (undisturbed, []), f"killed at {moment}"
+            if not was_killed:
+                break
+    assert moment > 2

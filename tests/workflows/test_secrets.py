@@ -1,0 +1,94 @@
+import json
+import logging
+
+import pytest
+from pydantic import BaseModel, SecretStr
+
+from executions import values
+from executions.models import Event, Execution
+from tests.support.runs import failure
+from workflows import (
+    InvalidInput,
+    action,
+    get,
+    operations,
+    receive,
+    registry,
+    sleep,
+    step,
+    workflow,
+)
+from workflows.models import WorkflowStep
+
+MARKER = "made-up'marker"
+
+logger = logging.getLogger(__name__)
+
+
+def everything_shown():
+    shown = [list(Event.objects.values_list("message", "detail"))]
+    for one in Execution.objects.all():
+        stored = (one.stored_parameters, one.stored_result, one.stored_error)
+        shown += [*map(values.show, stored), one.error_summary, one.wait]
+    for one in WorkflowStep.all_passes.all():
+        stored = (one.stored_arguments, one.stored_result, one.stored_error)
+        shown += [*map(values.show, stored), one.error_summary]
+    return json.dumps(shown)
+
+
+@pytest.mark.parametrize("how", ["python", "plain string", "by ref", "by the published schema"])
+def test_a_secret_is_masked_wherever_it_goes_and_a_rerun_gets_it_whole(attune, caplog, how):
+    seen = []
+
+    @action
+    def call_out(header):
+        logger.warning("sending %s", header)
+        return {header: [header.encode()]}
+
+    @step
+    def refuse(token):
+        try:
+            raise KeyError(token.get_secret_value())
+        except KeyError:
+            logger.exception("oops")
+            raise
+
+    @workflow(name="flow")
+    def flow(token: SecretStr):
+        seen.append(call_out(f"Bearer {token.get_secret_value()}"))
+        refuse(token)
+
+    if how == "by the published schema":
+        flow.options(delay=1).start("x").cancel()
+        registry.unregister("flow")
+    handle = {
+        "python": lambda: flow.start(SecretStr(MARKER)),
+        "plain string": lambda: flow.start(MARKER),
+    }.get(how, lambda: get(operations.start("flow", {"token": MARKER}).id))()
+    assert "marker" not in everything_shown()
+    registry.register(flow.definition)
+
+    assert failure(handle).error.args == failure(handle.rerun()).error.args == (MARKER,)
+    assert seen == [{f"Bearer {MARKER}": [f"Bearer {MARKER}".encode()]}] * 2
+    assert "marker" not in everything_shown() + caplog.text
+    assert "sending Bearer **********" in everything_shown()
+
+
+def test_a_secret_that_only_a_skipped_step_saw_does_not_break_the_replay(attune):
+    fetch = step(name="fetch")(lambda: SecretStr("common"))
+    outer = step(name="outer")(lambda: fetch() and None)
+    use = step(name="use")(lambda text: text)
+    assert workflow(lambda: (outer(), use("uncommon"), sleep(1)))() == (None, "uncommon", None)
+
+
+def test_a_secret_in_an_answer_is_masked_even_in_its_refusal(attune):
+    class Login(BaseModel):
+        password: SecretStr
+
+    handle = workflow(lambda: receive("login", schema=Login).password.get_secret_value()).start()
+    attune.run_until_idle()
+    with pytest.raises(InvalidInput) as refusal:
+        handle.send("login", {"password": [MARKER]})
+    handle.send("login", {"password": MARKER})
+    assert handle.result() == MARKER
+    assert "marker" not in everything_shown() + str(refusal.value)

@@ -28,3 +28,8 @@ def link(user: Any, site_url: str) -> None:
     minutes = counted(max(1, round(conf().SIGN_IN_LINK_SECONDS / 60)), "minute")
     output.answer(f"Open the dashboard as {user}. This link works once, within {minutes}:")
     output.answer(f"  {links.create(user, site_url)}")
+
+
+def stopping() -> None:
+    seconds = conf().SHUTDOWN_SECONDS
+    output.remark(f"Stopping. Steps in flight have {seconds:g} s to finish.")

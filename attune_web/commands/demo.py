@@ -35,3 +35,4 @@ def run(options: Namespace) -> None:
         while not stop.wait(1):
             with exits.sitting_out_outages():
                 staging.keep_going()
+        announce.stopping()

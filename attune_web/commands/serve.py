@@ -41,3 +41,5 @@ def run(options: Namespace) -> None:
         else:
             announce.dashboard(site.url)
         stop.wait()
+        if worker:
+            announce.stopping()

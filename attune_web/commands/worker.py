@@ -38,3 +38,4 @@ def run(options: Namespace) -> None:
         while not stop.wait(reloading.TICK_SECONDS):
             if supervisor and not supervisor.keep_in_touch():
                 break
+        announce.stopping()

@@ -101,7 +101,7 @@ def _choose(source: QuerySet[Any], room: int, tight: bool) -> tuple[list[Item], 
 
 
 def _is_leaf(step: WorkflowStep) -> bool:
-    has_count = step.status in ("succeeded", "failed")
+    has_count = step.status in ("succeeded", "failed", "skipped")
     return step.kind in _CHILDLESS and has_count and not step.sub_step_count
 
 

@@ -18,6 +18,7 @@ LOOKS = {
     "succeeded": ("✓", "green"),
     "failed": ("✕", "red"),
     "timeout": ("✕", "red"),
+    "skipped": ("·", "bright_black"),
     "cancelled": ("⊘", "bright_black"),
 }
 

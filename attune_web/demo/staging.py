@@ -27,6 +27,7 @@ class Act:
 
 #: The last is at the top of the list.
 ACTS = (
+    Act("demo.review", 45),
     Act("demo.sync_mirror", 10),
     Act("demo.publish_report", 30),
     Act("demo.release", 60, stays_if="failed"),

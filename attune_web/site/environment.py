@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Callable
 from types import UnionType
-from typing import Any, TypeVar, get_args, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 from urllib.parse import SplitResult, urlsplit
 
 import dj_database_url
@@ -97,4 +97,9 @@ def _typed(key: str, hint: Any) -> Any:
         return parsed(key, float, "a number")
     if int in types:
         return parsed(key, int, "a whole number")
-    return parsed(key, json.loads, "JSON")
+    if get_origin(hint) is tuple and not text(key).startswith("["):
+        return words(key)
+    try:
+        return json.loads(text(key))
+    except ValueError as error:  # The value is not repeated, because it may hold secrets.
+        raise ImproperlyConfigured(f"ATTUNE_{key} must be JSON: {error}") from None

@@ -1,4 +1,5 @@
 import copy
+import re
 import sys
 
 import pytest
@@ -7,6 +8,7 @@ from django.db import connections
 
 from attune_web.checks import RUNTIME, SITE, one_line, packages
 from tests.support.commands import Shell
+from tests.support.processes import ROOT
 
 urlpatterns = []
 
@@ -33,6 +35,7 @@ def database(monkeypatch):
 
 def test_stock_settings_have_no_problem(configure):
     configure(LEASE_SECONDS=3, RETENTION_DAYS=None, SHUTDOWN_SECONDS=0)
+    configure(HTTP_ALLOWED_HOSTS=["api.example"], PACK_CONFIG={"shop": {}}, KEYSTORE={"a": 1})
     assert found() == ""
 
 
@@ -41,7 +44,9 @@ def test_stock_settings_have_no_problem(configure):
     [
         ([], "ATTUNE must be a dict"),
         ({"lease_second": 1}, "no key 'lease_second'. Did you mean LEASE_SECONDS?"),
-        ({"LEASE_SECONDS": "15"}, "must be a number, not '15'"),
+        ({"LEASE_SECONDS": "15"}, "must be a number, not this str"),
+        ({"HTTP_ALLOWED_HOSTS": "api.example"}, "must be a list of strings"),
+        ({"PACK_CONFIG": {"token": "x"}}, "must be a dict of dicts or None"),
         ({"LEASE_SECONDS": float("nan")}, "must be more than 0"),
         ({"CONCURRENCY": True}, "must be a whole number"),
         ({"CONCURRENCY": 0}, "must be more than 0"),
@@ -117,3 +122,9 @@ def test_a_shadowing_package_and_a_missing_runtime_app_are_named_before_models_l
         said = django("check", "--settings", "host").wait().err
     assert f"{tmp_path}/workflows/__init__.py shadows Attune's package 'workflows'" in said
     assert "'executions' is not in INSTALLED_APPS" in said
+
+
+def test_the_docs_give_every_check():
+    source = "".join(file.read_text() for file in (ROOT / "attune_web/checks").glob("*.py"))
+    ids = re.compile(r"attune\.[EW]\d+")
+    assert set(ids.findall(source)) == set(ids.findall((ROOT / "docs/embedding.md").read_text()))

@@ -8,10 +8,12 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from rich.console import Console
 
-from attune_web.cli import drawing
+from attune_web.cli import drawing, wording
 from attune_web.cli.text import harmless
+from executions.statuses import Status
 from tests.support.runs import reaches, row
 from workflows import action, receive, sleep, step, workflow
+from workflows.models import WorkflowStep
 
 HOSTILE = "\x1b[2J\x1b]0;title\x07\x9b31m\r\n\u202e[red]x[/red]"
 
@@ -159,6 +161,10 @@ def test_terminal_escapes_stay_text(command, attune, monkeypatch, colour):
         text = re.sub(r"\x1b\[[\d;]*m" if colour else "^$", "", command(*arguments))
         assert "[2J" in text and "[red]x[/red]" in text
         assert not set(text) & set("\x1b\x07\x9b\r\u202e")
+
+
+def test_every_status_has_a_look():
+    assert set(wording.LOOKS) == {*Status.values, *WorkflowStep.Status.values}
 
 
 def test_harmless_keeps_ordinary_text_and_spells_out_the_rest():

@@ -50,6 +50,9 @@ def test_variables_are_typed_as_their_keys_are(load):
     )
     expected = {"LEASE_SECONDS": 1.5, "CONCURRENCY": 3, "LISTEN": False, "RETENTION_DAYS": 7.0}
     assert found["ATTUNE"] == expected
+    found = load(HTTP_ALLOWED_HOSTS="a.example, b.example:81", KEYSTORE='{"a": 1}')["ATTUNE"]
+    assert found["HTTP_ALLOWED_HOSTS"] == ["a.example", "b.example:81"]
+    assert found["KEYSTORE"] == {"a": 1}
 
 
 @pytest.mark.parametrize(
@@ -65,6 +68,7 @@ def test_variables_are_typed_as_their_keys_are(load):
         ("SITE_URL", "flows.example"),
         ("SITE_URL", "https://flows.example/under/"),
         ("TIME_ZONE", "Mars/Olympus"),
+        ("KEYSTORE", "{hunter2"),
         ("LOG_LEVEL", "loud"),
     ],
 )

@@ -1,0 +1,78 @@
+from datetime import timedelta
+
+import pytest
+
+# Imported here, their definitions are not forgotten after each test.
+from attune_web.demo import indexing, library, publishing, releasing, review, staging  # noqa: F401
+from executions import clock
+from executions.models import Execution
+from workflows import ExecutionFailed, get, start
+from workflows.models import WorkflowStep
+
+
+@pytest.fixture
+def show(attune, monkeypatch):
+    monkeypatch.setattr(library, "PACE_SECONDS", 0)
+    monkeypatch.setattr(review, "sleep", lambda seconds: None)
+    monkeypatch.setattr(library, "MODULES_A_PACKAGE", 1)
+    monkeypatch.setattr(library, "SHELVES", {"concurrency": ["json"], "formats": ["html", "xml"]})
+    staging.open_show()
+    attune.advance(10)
+
+
+def newest(ref):
+    return Execution.objects.roots().filter(action_ref=f"demo.{ref}").latest("id")
+
+
+def test_each_kind_of_tree_is_on_show(show):
+    index = newest("index_library")
+    assert max(one.depth for one in index.get_descendants()) == 4
+    files = [library.modules(package)[0] for package in ("json", "html", "xml")]
+    assert index.result.lines == sum(library.source(file).count(b"\n") for file in files)
+    assert 0 < index.result.documented < index.result.definitions
+    assert newest("publish_report").wait_reason == "user"
+    assert newest("sync_mirror").wait_reason == "retry"
+    assert (newest("release").status, newest("release").cause.depth) == ("failed", 3)
+    kinds = Execution.objects.roots().exclude(status="failed").values_list("kind", flat=True)
+    assert set(kinds) == {"code", "dataflow"}
+
+
+def test_each_stuck_tree_can_be_brought_to_its_end(show):
+    release, report = get(newest("release").id), get(newest("publish_report").id)
+    finished = WorkflowStep.objects.filter(execution__root=release.id, status="succeeded")
+    before = set(finished.values_list("id", "ended_at"))
+    release.resume()
+    assert set(release.result()["formats"]) == {"html", "xml"}
+    assert before < set(finished.values_list("id", "ended_at"))
+    report.send("approval", {"comment": "Fine."})
+    assert report.result().endswith("definitions. Fine.")
+    assert get(newest("sync_mirror").id).result().startswith("mirror/")
+
+
+def test_ended_runs_are_replaced_and_old_ones_removed(show, attune):
+    own = start("demo.index_module")
+    failed, asking = newest("release"), newest("publish_report")
+    for _ in range(staging.KEPT_OF_EACH + 3):
+        staging.keep_going()
+        attune.advance(61)
+    assert (newest("release"), newest("publish_report")) == (failed, asking)
+    indexes = Execution.objects.filter(action_ref="demo.index_library")
+    assert indexes.count() == staging.KEPT_OF_EACH + 1
+    assert own.result().modules == 1
+
+
+def test_a_quick_restart_carries_on_and_a_late_one_begins_afresh(show):
+    own, asking = start("demo.index_module"), newest("publish_report")
+    staging.open_show()
+    assert newest("publish_report") == asking
+    clock.move(timedelta(hours=1))
+    staging.open_show()
+    assert Execution.objects.count() == len(staging.ACTS) + 1
+    assert Execution.objects.filter(id=own.id).exists()
+    assert newest("publish_report") != asking
+
+
+@pytest.mark.parametrize("module", ["../../secret.py", __file__, "nothing.py"])
+def test_only_the_standard_library_is_read(show, module):
+    with pytest.raises(ExecutionFailed, match="the standard library has no"):
+        start("demo.index_module", module=module).result()

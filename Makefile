@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 PLAIN = not browser and not broker and not packaging
 PYTEST = $(BIN)/python -m pytest -q -n 2
 
-.PHONY: demo test test-postgresql test-browser test-broker test-packaging lint
+.PHONY: demo test test-postgresql test-browser test-broker test-packaging lint screenshots
 
 demo: $(VENV)/.has-run
 	$(BIN)/attune-web demo
@@ -27,6 +27,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	DJANGO_SETTINGS_MODULE=tests.settings $(BIN)/python manage.py makemigrations --check --dry-run
+
+screenshots: $(VENV)/.has-dev
+	$(BIN)/python -m scripts.screenshots
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

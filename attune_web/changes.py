@@ -19,6 +19,7 @@ from typing import Self
 from django.db import Error, connection
 from django.db.models import Q
 
+from executions import clock
 from executions.db.sql import Row, Statement
 from executions.models import Event
 
@@ -42,18 +43,27 @@ _NEWEST = f"""
     SELECT max(id), CAST(sum(id) AS bigint), CAST(NULL AS float), CAST(NULL AS integer), ''
     FROM (SELECT id FROM attune_event {{where}} ORDER BY {{order}} LIMIT {WINDOW}) newest
 """
+_ROOT = "(SELECT root_id FROM attune_execution WHERE id = :id)"
+_WORKERS = "SELECT 0, 0, NULL, NULL, name || refs FROM attune_worker WHERE expires_at >= :now"
+
 _LEASED_NOW = Statement(_LEASED)
-_STATE_OF_ALL = Statement(_NEWEST.format(where="", order="id DESC"))
+_STATE_OF_ALL = Statement(_NEWEST.format(where="", order="id DESC") + f"UNION ALL {_WORKERS}")
 # The range and the `+ 0` keep both databases on the index that is meant.
 _STATE_OF_TREE = Statement(
-    _NEWEST.format(where="WHERE root_id BETWEEN :root AND :root", order="root_id DESC, id DESC")
-    + f"UNION ALL {_LEASED} AND e.root_id + 0 = :root"
+    _NEWEST.format(
+        where=f"WHERE root_id BETWEEN {_ROOT} AND {_ROOT}", order="root_id DESC, id DESC"
+    )
+    + f"UNION ALL {_LEASED} AND e.root_id + 0 = {_ROOT} UNION ALL {_WORKERS}"
 )
 
 
-def state(root_id: int | None = None) -> str:
-    """Text that differs once a tree has changed, or with no tree, the ledger. One query."""
-    rows = _STATE_OF_ALL() if root_id is None else _STATE_OF_TREE(root=root_id)
+def state(execution_id: int | None = None) -> str:
+    """Text that differs once that execution's tree has changed, or with none, the ledger.
+
+    It also differs once a worker has come or gone. It takes one query.
+    """
+    statement = _STATE_OF_ALL if execution_id is None else _STATE_OF_TREE
+    rows = statement(id=execution_id, now=clock.now())
     return " ".join(sorted(map(repr, rows)))
 
 

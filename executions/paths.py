@@ -15,3 +15,8 @@ def of_children(path: bytes | memoryview, execution_id: int) -> bytes:
 def below(path: bytes | memoryview, execution_id: int) -> tuple[bytes, bytes]:
     """The half-open range of the descendants' paths, for a depth under `LEVELS`."""
     return of_children(path, execution_id), of_children(path, execution_id + 1)
+
+
+def ancestors(path: bytes | memoryview) -> list[int]:
+    """The ids that a path holds, from the root down."""
+    return [int.from_bytes(path[start : start + _WIDTH]) for start in range(0, len(path), _WIDTH)]

@@ -1,13 +1,36 @@
-from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
 from django.urls import path
 
+from attune_web.dashboard.views import (
+    bulk,
+    contents,
+    controls,
+    execution,
+    executions,
+    inbox,
+    stream,
+    workers,
+    workflows,
+)
 
-def page(request: HttpRequest, execution_id: int | None = None) -> HttpResponse:
-    return render(request, "attune/base.html")
-
+_ONE = "executions/<int:execution_id>/"
 
 urlpatterns = [
-    path("", page, name="executions"),
-    path("executions/<int:execution_id>/", page, name="execution"),
+    path("", executions.executions, name="executions"),
+    path("executions/bulk/", bulk.apply, name="bulk"),
+    path(_ONE, execution.execution, name="execution"),
+    path(f"{_ONE}cancel/", controls.cancel, name="cancel"),
+    path(f"{_ONE}pause/", controls.pause, name="pause"),
+    path(f"{_ONE}resume/", controls.resume, name="resume"),
+    path(f"{_ONE}rerun/", controls.rerun, name="rerun"),
+    path(f"{_ONE}signal/", controls.signal, name="signal"),
+    path(f"{_ONE}answer/<int:step_id>/", inbox.answer, name="answer"),
+    path("values/<str:address>/<slug:name>/", contents.value, name="value"),
+    path("lines/<int:line_id>/", contents.line, name="line"),
+    path("inbox/", inbox.inbox, name="inbox"),
+    path("workflows/", workflows.workflows, name="workflows"),
+    path("workflows/<path:ref>/", workflows.workflow, name="workflow"),
+    path("start/<path:ref>/", workflows.start, name="start"),
+    path("schedules/", workflows.schedule, name="schedule"),
+    path("workers/", workers.workers, name="workers"),
+    path("changes/", stream.changes, name="changes"),
 ]

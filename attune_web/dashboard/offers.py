@@ -1,0 +1,41 @@
+"""Which controls are worth showing. The operations themselves decide what is allowed."""
+
+from dataclasses import dataclass
+
+from executions.models import Execution
+from executions.statuses import ACTIVE, TRANSITIONS, Kind, Status
+from workflows.models import WorkflowStep
+
+_RESUMABLE = TRANSITIONS["reopen"][0]
+
+
+@dataclass(frozen=True)
+class Offers:
+    pause: bool = False
+    cancel: bool = False
+    resume: bool = False
+    rerun: bool = False
+    signal: bool = False
+    resume_from: bool = False
+    supply: bool = False
+
+
+def for_execution(execution: Execution, counts: dict[str, int] | None = None) -> Offers:
+    """`counts` are those of its subtree, itself included."""
+    statuses = counts or {execution.status: 1}
+    resumable = execution.status in _RESUMABLE and not execution.superseded
+    return Offers(
+        pause=any(status in statuses for status in ACTIVE),
+        cancel=any(status in statuses for status in (*ACTIVE, Status.PAUSED)),
+        resume=resumable,
+        rerun=execution.is_final,
+        signal=execution.kind == Kind.CODE and not execution.is_final,
+        supply=resumable and execution.kind == Kind.ACTION,
+    )
+
+
+def for_step(execution: Execution, step: WorkflowStep) -> Offers:
+    if execution.status not in _RESUMABLE or execution.superseded or step.superseded:
+        return Offers()
+    has_result = step.kind not in ("start", "patch", "generation")
+    return Offers(resume_from=True, supply=has_result and step.status != "succeeded")

@@ -1,0 +1,1 @@
+"""The tree of executions and steps, as a bounded list of rows."""

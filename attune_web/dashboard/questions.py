@@ -1,0 +1,43 @@
+"""The questions that wait for a person."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from attune_web.dashboard.schema_forms import SchemaForm
+from executions.models import Execution, ExecutionQuerySet
+from executions.statuses import WaitReason
+
+#: The count beside "Inbox" stops here.
+COUNTED_AT_MOST = 100
+
+
+def open_ones() -> ExecutionQuerySet:
+    """Oldest first."""
+    return Execution.objects.without_values().filter(wait_reason=WaitReason.USER).order_by("id")
+
+
+def count() -> int:
+    return len(open_ones().values_list("id")[:COUNTED_AT_MOST])
+
+
+@dataclass
+class Question:
+    """What an execution waits to receive. `data` is an answer to it, as posted."""
+
+    execution: Execution
+    data: Any = None
+    #: Where the form stands, since a page may show the same question twice.
+    place: str = "inbox"
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return self.execution.wait_details or {}
+
+    @property
+    def key(self) -> str:
+        return f"{self.place}-{self.execution.id}-{self.details.get('step_id')}"
+
+    @cached_property
+    def form(self) -> SchemaForm:
+        return SchemaForm(self.details.get("schema"), self.data, name=self.key, whole="Answer")

@@ -1,0 +1,68 @@
+"""What every view of the dashboard does on its way in and out."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.template.loader import render_to_string
+from django.utils.safestring import SafeString, mark_safe
+from django_htmx.http import trigger_client_event
+
+from attune_web import guards
+from attune_web.dashboard import policy
+from executions.errors import AttuneError, InvalidInput, NotFound
+
+View = Callable[..., HttpResponse]
+Context = dict[str, Any]
+
+
+def viewing(view: View) -> View:
+    return guards.viewer_required(_protected(view))
+
+
+def operating(view: View) -> View:
+    return guards.operator_required(_protected(view))
+
+
+def part(template: str, context: Context, request: HttpRequest | None = None) -> SafeString:
+    """Render part of a page. Its numbers are ids, so the host's locale must not group them."""
+    context = context | {"part": f"attune/{template}.html"}
+    return mark_safe(render_to_string("attune/parts/part.html", context, request).strip())
+
+
+def done(message: str) -> HttpResponse:
+    """Close the dialog, say what came of it, and bring the page up to date."""
+    return trigger_client_event(HttpResponse(status=204), "attune:done", {"message": message})
+
+
+def number(request: HttpRequest, name: str) -> int | None:
+    """A whole number from the query string."""
+    text = request.GET.get(name, "")
+    if not text:
+        return None
+    if not (text.isascii() and text.isdigit() and len(text) < 19):
+        raise InvalidInput(f"{name} must be a whole number")
+    return int(text)
+
+
+def _protected(view: View) -> View:
+    @wraps(view)
+    def protected(request: HttpRequest, **arguments: Any) -> HttpResponse:
+        try:
+            response = view(request, **arguments)
+        except AttuneError as error:
+            response = _refusal(request, error)
+        policy.protect(response)
+        return response
+
+    return protected
+
+
+def _refusal(request: HttpRequest, error: AttuneError) -> HttpResponse:
+    status = 404 if isinstance(error, NotFound) else 400
+    if guards.is_scripted(request):
+        return HttpResponse(str(error), "text/plain; charset=utf-8", status=status)
+    title = "Not found" if status == 404 else "This address cannot be shown"
+    page = render_to_string("attune/refusal.html", {"title": title, "error": error}, request)
+    return HttpResponse(page, status=status)

@@ -1,0 +1,65 @@
+"""The dashboard's hand-written SQL: one bounded look into an index for each row on the screen.
+
+Through the ORM each would be a query per row. `executions.db.sql` explains the notation.
+"""
+
+from executions.db.sql import RowsStatement
+
+_BELOW = "status = v.column2 AND path >= v.column3 AND path < v.column4"
+_SUBTREE = ("bigint", "text", "bytea", "bytea")
+
+#: Rows of a top's id, a status and the range of paths below the top.
+COUNT_BELOW = RowsStatement(
+    f"""
+    SELECT v.column1, v.column2, (SELECT count(*) FROM attune_execution WHERE {_BELOW})
+    FROM ({{rows}}) v
+    """,
+    _SUBTREE,
+)
+
+#: The same rows. Among the deepest in that status, the one that tells most of why things wait.
+TELLING_BELOW = RowsStatement(
+    f"""
+    SELECT v.column1, (
+        SELECT id FROM (
+            SELECT id, wait_reason, held FROM attune_execution WHERE {_BELOW} AND superseded = 0
+            ORDER BY path DESC, id DESC LIMIT 100
+        ) deepest
+        WHERE COALESCE(wait_reason, '') <> 'subworkflow'
+        ORDER BY CASE wait_reason WHEN 'user' THEN 0 WHEN 'retry' THEN 1 WHEN 'event' THEN 2
+            ELSE 3 END, held, id
+        LIMIT 1
+    ) FROM ({{rows}}) v
+    """,
+    _SUBTREE,
+)
+
+_BATCH = """
+    SELECT id FROM attune_execution
+    WHERE parent_id = v.column1 AND parent_step_id = v.column2 AND superseded = v.column3
+    ORDER BY parent_id {0}, parent_step_id {0}, id {0} LIMIT 1
+"""
+
+#: Rows of a step's address. Its first and last child execution, and whether it has steps inside.
+INSIDE_STEPS = RowsStatement(
+    f"""
+    SELECT v.column2, ({_BATCH.format("ASC")}), ({_BATCH.format("DESC")}), (
+        SELECT min(step_id) FROM attune_step
+        WHERE execution_id = v.column1 AND superseded = v.column3 AND parent_step_id = v.column2
+    ) FROM ({{rows}}) v
+    """,
+    ("bigint", "integer", "integer"),
+)
+
+#: Rows of an execution's id. Those that have 200 lines or more in the ledger.
+LONG_LEDGERS = RowsStatement(
+    """
+    SELECT v.column1 FROM ({rows}) v WHERE (
+        SELECT count(*) FROM (
+            SELECT 1 FROM attune_event WHERE execution_id = v.column1
+            ORDER BY execution_id, id LIMIT 200
+        ) earliest
+    ) = 200
+    """,
+    ("bigint",),
+)

@@ -1,0 +1,62 @@
+"""Counts by status, and the small bar that draws them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from attune_web.dashboard import statements
+from executions import paths
+from executions.models import Execution
+from executions.statuses import LIVE
+
+#: From left to right.
+ORDER = ("completed", "cancelled", "timeout", "failed", "running", "waiting", "paused", "requested")
+
+#: Of 100, so that one failure among thousands can be seen.
+_THINNEST = 3
+
+
+class Share(NamedTuple):
+    status: str
+    number: int
+    x: str
+    width: str
+
+
+@dataclass(frozen=True)
+class Tally:
+    counts: dict[str, int]
+
+    @property
+    def total(self) -> int:
+        return sum(self.counts.values())
+
+    @property
+    def live(self) -> int:
+        return sum(self.counts.get(status, 0) for status in LIVE)
+
+    def shares(self) -> Iterator[Share]:
+        present = [(status, count) for status in ORDER if (count := self.counts.get(status))]
+        x, spare, total = 0.0, 100 - _THINNEST * len(present), self.total
+        for status, count in present:
+            width = _THINNEST + spare * count / total
+            yield Share(status, count, f"{x:.1f}", f"{width:.1f}")
+            x += width
+
+    def __str__(self) -> str:
+        return ", ".join(f"{share.number:,} {share.status}" for share in self.shares())
+
+
+def below(tops: Iterable[Execution]) -> dict[int, Tally]:
+    """The descendants of each, in one query. A top too deep to have a path range is left out."""
+    rows = [
+        (top.id, status, *paths.below(top.path, top.id))
+        for top in tops
+        if top.depth < paths.LEVELS
+        for status in ORDER
+    ]
+    found: dict[int, Tally] = {}
+    for top_id, status, count in statements.COUNT_BELOW(rows):
+        if count:
+            found.setdefault(top_id, Tally({})).counts[status] = count
+    return found

@@ -1,0 +1,51 @@
+"""One operation on the ticked rows of the list, or on all that its filters match."""
+
+from typing import Any
+from urllib.parse import urlsplit
+
+from django import forms
+from django.http import HttpRequest, HttpResponse, QueryDict
+from django.views.decorators.http import require_POST
+
+from attune_web import access, bulk
+from attune_web.dashboard.rendering import done, operating, part
+from attune_web.dashboard.schema_forms import parse_loosely
+from attune_web.dashboard.views.executions import conditions_of
+from executions.errors import AttuneError, InvalidInput
+from workflows.operations import Tally
+
+_PAST = {"cancel": "Cancelled", "pause": "Paused", "resume": "Resumed", "rerun": "Reran"}
+
+
+@operating
+@require_POST
+def apply(request: HttpRequest) -> HttpResponse:
+    operation = request.POST.get("operation", "")
+    try:
+        changed, skipped = _apply(request, operation)
+    except forms.ValidationError as error:
+        return HttpResponse(part("executions/bulk_refusal", {"refusal": error.messages[0]}))
+    except AttuneError as error:
+        return HttpResponse(part("executions/bulk_refusal", {"refusal": error}))
+    rest = f"; skipped {skipped:,}, to which it did not apply" if skipped else ""
+    return done(f"{_PAST.get(operation, 'Signalled')} {changed:,}{rest}.")
+
+
+def _apply(request: HttpRequest, operation: str) -> Tally:
+    given = request.POST
+    options: dict[str, Any] = {"actor": access.actor(request.user)}
+    if operation in ("cancel", "pause"):
+        options["reason"] = given.get("reason", "")
+    elif operation == "signal":
+        payload = given.get("payload", "")
+        options |= {
+            "name": given.get("name"),
+            "payload": parse_loosely(payload) if payload else None,
+        }
+    if "matching" in given:
+        query = QueryDict(urlsplit(request.headers.get("HX-Current-URL", "")).query)
+        return bulk.by_filter(operation, conditions_of(query), **options)
+    ids = given.getlist("id")
+    if not ids or not all(one.isascii() and one.isdigit() and len(one) < 19 for one in ids):
+        raise InvalidInput("tick at least one execution")
+    return bulk.by_ids(operation, map(int, ids), **options)

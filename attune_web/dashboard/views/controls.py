@@ -1,0 +1,147 @@
+"""The controls. GET gives a dialog that says what would happen; POST does it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.template.defaultfilters import pluralize
+from django.urls import reverse
+from django.views.decorators.http import require_http_methods
+from django_htmx.http import HttpResponseClientRedirect
+
+from attune_web import access
+from attune_web.dashboard.addresses import Address
+from attune_web.dashboard.pane import Pane
+from attune_web.dashboard.rendering import Context, View, done, number, operating, part
+from attune_web.dashboard.schema_forms import parse_json, parse_loosely
+from executions import stopping, tree
+from executions.errors import AttuneError
+from executions.models import Execution
+from executions.statuses import ACTIVE, Status
+from workflows import operations
+
+RERUNS_LISTED = 8
+
+Describe = Callable[[HttpRequest, Execution], Context]
+Perform = Callable[[HttpRequest, Execution, str], HttpResponse]
+
+
+def _control(name: str, describe: Describe, perform: Perform) -> View:
+    @operating
+    @require_http_methods(["GET", "POST"])
+    def control(request: HttpRequest, execution_id: int) -> HttpResponse:
+        execution = tree.find(execution_id)
+        context: Context = {"execution": execution, "url": request.get_full_path()}
+        try:
+            if request.method == "POST":
+                return perform(request, execution, access.actor(request.user))
+        except forms.ValidationError as error:
+            context["refusal"] = error.messages[0]
+        except AttuneError as error:
+            context |= {"refusal": error, "offers": getattr(error, "offers", ())}
+        context = describe(request, execution) | context
+        return HttpResponse(part(f"controls/{name}", context, request))
+
+    return control
+
+
+def _executions(count: int) -> str:
+    return f"{count:,} execution{pluralize(count)}"
+
+
+def _would_cancel(request: HttpRequest, execution: Execution) -> Context:
+    count = stopping.would_cancel(execution)
+    return {
+        "count": count,
+        "below": count - (not execution.is_final),
+        "spared": stopping.would_cancel(execution, force=True) - count,
+    }
+
+
+def _cancel(request: HttpRequest, execution: Execution, actor: str) -> HttpResponse:
+    count = operations.cancel(
+        execution.id,
+        reason=request.POST.get("reason", ""),
+        cascade="alone" not in request.POST,
+        force="force" in request.POST,
+        actor=actor,
+    )
+    return done(f"Cancelled {_executions(count)}." if count else "Nothing was left to cancel.")
+
+
+def _would_pause(request: HttpRequest, execution: Execution) -> Context:
+    counts = tree.summarise(execution).counts
+    return {"count": sum(counts.get(status, 0) for status in ACTIVE)}
+
+
+def _pause(request: HttpRequest, execution: Execution, actor: str) -> HttpResponse:
+    count = operations.pause(execution.id, reason=request.POST.get("reason", ""), actor=actor)
+    return done(f"Paused {_executions(count)}." if count else "Nothing was left to pause.")
+
+
+def _from_step(request: HttpRequest, execution: Execution) -> int | None:
+    step_id = number(request, "step")
+    # A result for the step that ended the run needs no going back, so it minds the clean-up.
+    is_the_failure = execution.status == Status.FAILED and step_id == execution.failed_step_id
+    return None if is_the_failure and "supply" in request.GET else step_id
+
+
+def _would_resume(request: HttpRequest, execution: Execution) -> Context:
+    step_id, supplying = number(request, "step"), "supply" in request.GET
+    step = Address(execution.id, step_id).step() if step_id and step_id < 2**31 else None
+    context: Context = {"step": step, "supplying": supplying}
+    try:
+        plan = operations.plan_resume(
+            execution.id,
+            from_step=_from_step(request, execution),
+            result=None if supplying else operations.NOTHING,
+        )
+    except AttuneError as error:
+        return context | {"refusal": error, "offers": getattr(error, "offers", ())}
+    reruns = plan.reruns
+    return context | {
+        "count": len(plan.ids),
+        "reruns": reruns[:RERUNS_LISTED],
+        "more": max(0, len(reruns) - RERUNS_LISTED),
+    }
+
+
+def _resume(request: HttpRequest, execution: Execution, actor: str) -> HttpResponse:
+    result: Any = operations.NOTHING
+    if "supply" in request.GET:
+        result = parse_json(request.POST.get("result", ""))
+    count = operations.resume(
+        execution.id,
+        from_step=_from_step(request, execution),
+        result=result,
+        force="force" in request.POST,
+        actor=actor,
+    )
+    return done(f"Resumed {_executions(count)}.")
+
+
+def _would_rerun(request: HttpRequest, execution: Execution) -> Context:
+    return {"value": Pane(Address(execution.id)).value("input")}
+
+
+def _rerun(request: HttpRequest, execution: Execution, actor: str) -> HttpResponse:
+    new_id = operations.rerun(execution.id, actor=actor)
+    return HttpResponseClientRedirect(reverse("attune:execution", args=[new_id]))
+
+
+def _would_signal(request: HttpRequest, execution: Execution) -> Context:
+    return {"name": (execution.wait_details or {}).get("name", "")}
+
+
+def _signal(request: HttpRequest, execution: Execution, actor: str) -> HttpResponse:
+    name, payload = request.POST.get("name", ""), request.POST.get("payload", "")
+    operations.send(execution.id, name, parse_loosely(payload) if payload else None, actor=actor)
+    return done(f"Sent “{name}” to {execution}.")
+
+
+cancel = _control("cancel", _would_cancel, _cancel)
+pause = _control("pause", _would_pause, _pause)
+resume = _control("resume", _would_resume, _resume)
+rerun = _control("rerun", _would_rerun, _rerun)
+signal = _control("signal", _would_signal, _signal)

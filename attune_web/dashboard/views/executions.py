@@ -1,0 +1,117 @@
+"""The list of executions."""
+
+from dataclasses import dataclass
+
+from django.http import HttpRequest, QueryDict
+
+from attune_web import filters, stats
+from attune_web.dashboard import activity, causes, live, tallies
+from attune_web.dashboard.folding import Folding
+from attune_web.dashboard.reasons import Reasons
+from attune_web.dashboard.rendering import Context, number
+from executions import tree
+from executions.errors import InvalidInput
+from executions.models import Execution, ExecutionQuerySet
+from executions.statuses import Kind, Status
+
+PAGE = 50
+#: Each status's count stops here, and so does its cost.
+COUNTED_AT_MOST = 5_000
+REFS_OFFERED = 500
+
+_WAITS = {
+    "user": "A person",
+    "event": "A signal",
+    "retry": "A retry",
+    "until": "A timer",
+    "subworkflow": "A child",
+}
+#: These choose among all levels by their nature.
+_OF_CHILDREN = {"parent", "root", "workflow_execution"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    execution: Execution
+    tally: tallies.Tally | None
+    cause: causes.Cause | None
+    #: The descendant that `why` is about, if it is not about the execution itself.
+    blocker: Execution | None
+    why: str
+
+
+@live.page
+def executions(request: HttpRequest) -> live.Page:
+    context: Context = {
+        "refs": lambda: sorted({*tree.refs()[:REFS_OFFERED], request.GET.get("action_ref", "")}),
+        "kinds": Kind.values,
+        "waits": _WAITS,
+    }
+    try:
+        context |= _listing(request, conditions_of(request.GET))
+    except InvalidInput as error:
+        context["error"] = error
+    regions = {"overview": "executions/overview", "table": "executions/table"}
+    return live.Page("executions/page", context, regions)
+
+
+def conditions_of(query: QueryDict) -> filters.Conditions:
+    """Roots only, unless `all` is given or the search is for an id."""
+    conditions = filters.parse(query)
+    by_id = conditions.get("q", "").lstrip("#").isdigit()
+    if not (query.get("all") or by_id or conditions.keys() & _OF_CHILDREN):
+        conditions["top_level_only"] = True
+    return conditions
+
+
+def entries(shown: list[Execution]) -> list[Entry]:
+    reasons = Reasons()
+    below, found, blockers = tallies.below(shown), causes.of_each(shown), reasons.blockers(shown)
+    reasons.prepare([*shown, *blockers.values()])
+    return [
+        Entry(
+            one,
+            below.get(one.id),
+            found.get(one.id),
+            blockers.get(one.id),
+            reasons.of(blockers.get(one.id, one)),
+        )
+        for one in shown
+    ]
+
+
+def _listing(request: HttpRequest, conditions: filters.Conditions) -> Context:
+    everything, folding = Execution.objects.without_values(), Folding.of(request)
+    matching = filters.narrow(everything, conditions).order_by("-id")
+    shown = _page(matching, number(request, "before"), number(request, "after"), folding)
+    newer = bool(shown) and matching.filter(id__gt=shown[0].id).exists()
+    older = len(shown) > PAGE
+    shown = shown[:PAGE]
+    last_id = shown[-1].id if older else None
+    # A ticked row stays, even when it no longer matches or would be pushed off the page.
+    kept = {int(key) for key in folding.keep if key.isdigit()} - {one.id for one in shown}
+    shown = sorted([*shown, *everything.filter(id__in=kept)[:PAGE]], key=lambda one: -one.id)
+    in_any_status = filters.narrow(everything, conditions | {"status": Status.values})
+    return {
+        "entries": entries(shown),
+        "counts": stats.status_counts(in_any_status, COUNTED_AT_MOST),
+        "counted_at_most": COUNTED_AT_MOST,
+        "statuses": conditions.get("status", []),
+        "conditions": conditions,
+        "is_filtered": bool(conditions.keys() - {"top_level_only"}),
+        "chart": activity.chart(matching),
+        "newer": shown[0].id if newer else None,
+        "older": last_id,
+    }
+
+
+def _page(
+    matching: ExecutionQuerySet, before: int | None, after: int | None, folding: Folding
+) -> list[Execution]:
+    """One more than a page, if there is more."""
+    if after is not None:
+        above = matching.filter(id__gt=after).reverse().values_list("id", flat=True)
+        before = above[PAGE : PAGE + 1].first()
+    if pin := folding.pins.get("list"):
+        before = pin + 1
+    return list((matching if before is None else matching.filter(id__lt=before))[: PAGE + 1])

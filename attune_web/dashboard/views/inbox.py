@@ -1,0 +1,49 @@
+"""The inbox, and answers to its questions."""
+
+from django.http import HttpRequest, HttpResponse
+from django.views.decorators.http import require_POST
+
+from attune_web import access
+from attune_web.dashboard import live, questions
+from attune_web.dashboard.questions import Question
+from attune_web.dashboard.rendering import done, number, operating, part
+from executions import tree
+from executions.errors import AttuneError, WrongState
+from executions.models import Execution
+from workflows import operations
+
+PAGE = 20
+
+
+@live.page
+def inbox(request: HttpRequest) -> live.Page:
+    after = number(request, "after") or 0
+    found = list(questions.open_ones().filter(id__gt=after)[: PAGE + 1])
+    roots = Execution.objects.only("action_ref").in_bulk({one.root_id for one in found})
+    context = {
+        "questions": [(Question(one), roots.get(one.root_id)) for one in found[:PAGE]],
+        "later": found[PAGE - 1].id if len(found) > PAGE else None,
+    }
+    return live.Page("inbox/page", context, {"questions": "inbox/questions"})
+
+
+@operating
+@require_POST
+def answer(request: HttpRequest, execution_id: int, step_id: int) -> HttpResponse:
+    place = "pane" if request.POST.get("place") == "pane" else "inbox"
+    question = Question(tree.find(execution_id), request.POST, place)
+    execution, form = question.execution, question.form
+    try:
+        if question.details.get("step_id") != step_id:
+            raise WrongState(f"{execution} is no longer waiting for this answer")
+        if form.is_valid():
+            name, actor = question.details["name"], access.actor(request.user)
+            operations.send(execution.id, name, form.value, actor=actor, answering=step_id)
+            return done(f"Answered {execution}.")
+    except WrongState as error:
+        # Only the refusal is swapped in, so what was typed stays.
+        context = {"key": f"{place}-{execution_id}-{step_id}", "refusal": error}
+        return HttpResponse(part("inbox/refusal", context))
+    except AttuneError as error:
+        form.refuse(error)
+    return HttpResponse(part("inbox/answer", {"question": question}))

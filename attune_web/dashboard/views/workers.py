@@ -1,0 +1,33 @@
+"""Who is alive, what each holds and serves, and what waits in the queues."""
+
+from collections import defaultdict
+
+from django.http import HttpRequest
+
+from attune_web import stats
+from attune_web.dashboard import live
+from executions.models import Execution
+from workflows.models import WorkerRecord
+
+WORKERS_SHOWN = 50
+
+
+@live.page
+def workers(request: HttpRequest) -> live.Page:
+    known = sorted(WorkerRecord.objects.all(), key=lambda one: (not one.is_alive, one.name))
+    alive = [worker for worker in known if worker.is_alive]
+    leased = Execution.objects.filter(lease_expires_at__isnull=False)
+    held = defaultdict(list)
+    for owner, *execution in leased.values_list("lease_owner", "id", "action_ref"):
+        held[owner].append(execution)
+    queues = [
+        (queue, sum(one.queues is None or queue.name in one.queues for one in alive))
+        for queue in stats.queues()
+    ]
+    context = {
+        "workers": [(worker, sorted(held[worker.name])) for worker in known[:WORKERS_SHOWN]],
+        "alive": len(alive),
+        "unlisted": max(0, len(known) - WORKERS_SHOWN),
+        "queues": queues,
+    }
+    return live.Page("workers/page", context, {"workers": "workers/workers"})

@@ -1,0 +1,114 @@
+"""The definitions: how each has been doing, its graph and schedules, and a form to start it."""
+
+from collections import defaultdict
+
+from django.http import HttpRequest, HttpResponse
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+from django_htmx.http import HttpResponseClientRedirect
+
+from attune_web import access, stats
+from attune_web.dashboard import layout, live
+from attune_web.dashboard.rendering import done, operating, part
+from attune_web.dashboard.schema_forms import SchemaForm
+from attune_web.dashboard.views.executions import entries
+from executions.errors import AttuneError, InvalidInput, NotFound
+from executions.models import Execution
+from executions.statuses import Kind
+from workflows import catalog, operations
+from workflows.definitions import Definition
+from workflows.drivers import driver_for
+from workflows.models import Schedule, WorkerRecord
+from workflows.schedules import controls
+
+PAGE = 50
+RUNS_SHOWN = 10
+
+
+@live.page
+def workflows(request: HttpRequest) -> live.Page:
+    text, of_actions = request.GET.get("q", "").casefold(), "actions" in request.GET
+    matching = [one for one in catalog.everything() if text in one.ref.casefold()]
+    actions = [one for one in matching if one.kind == Kind.ACTION]
+    others = [one for one in matching if one.kind != Kind.ACTION]
+    after = request.GET.get("after", "")
+    onward = [one for one in (actions if of_actions else others) if one.ref > after]
+    shown = onward[:PAGE]
+    records = stats.records([one.ref for one in shown])
+    schedules = defaultdict(list)
+    for schedule in Schedule.objects.filter(action_ref__in=records).order_by("name"):
+        schedules[schedule.action_ref].append(schedule)
+    context = {
+        "rows": [(one, records[one.ref], schedules[one.ref]) for one in shown],
+        "of_actions": of_actions,
+        "action_count": len(actions),
+        "workflow_count": len(others),
+        "later": shown[-1].ref if len(onward) > PAGE else None,
+    }
+    return live.Page("workflows/list", context, {"table": "workflows/table"})
+
+
+@live.page
+def workflow(request: HttpRequest, ref: str) -> live.Page:
+    definition = _find(ref)
+    picture = definition.graph and driver_for(definition.kind).picture(definition.graph)
+    runs = Execution.objects.without_values().filter(action_ref=ref).order_by("-id")
+    workers = WorkerRecord.objects.alive()
+    context = {
+        "definition": definition,
+        "record": stats.records([ref])[ref],
+        "drawing": picture and layout.draw(picture),
+        "schedules": Schedule.objects.filter(action_ref=ref).order_by("name"),
+        "entries": entries(list(runs[:RUNS_SHOWN])),
+        "is_served": any(one.serves(ref, definition.options.queue) for one in workers),
+        "form": _form(definition, None),
+    }
+    regions = {"record": "workflows/record", "runs": "workflows/runs"}
+    return live.Page("workflows/page", context, regions)
+
+
+@operating
+@require_POST
+def start(request: HttpRequest, ref: str) -> HttpResponse:
+    definition = _find(ref)
+    form = _form(definition, request.POST)
+    try:
+        if form.is_valid():
+            parameters = {} if form.value is None else form.value
+            if not isinstance(parameters, dict):
+                raise InvalidInput("the parameters must be a JSON object")
+            started = operations.start(ref, parameters, actor=access.actor(request.user))
+            return HttpResponseClientRedirect(reverse("attune:execution", args=[started.id]))
+    except AttuneError as error:
+        form.refuse(error)
+    return HttpResponse(part("workflows/start", {"definition": definition, "form": form}))
+
+
+@operating
+@require_POST
+def schedule(request: HttpRequest) -> HttpResponse:
+    name, actor = request.POST.get("name", ""), access.actor(request.user)
+    match request.POST.get("operation"):
+        case "pause":
+            controls.pause(name, actor=actor)
+            return done(f"The schedule {name} is paused.")
+        case "resume":
+            controls.resume(name, actor=actor)
+            return done(f"The schedule {name} goes on.")
+        case "fire":
+            return done(f"Started #{controls.fire(name, actor=actor)}.")
+    raise InvalidInput("the operation must be pause, resume or fire")
+
+
+def _find(ref: str) -> Definition:
+    try:
+        return catalog.resolve(ref)
+    except InvalidInput as error:
+        raise NotFound(str(error)) from None
+
+
+def _form(definition: Definition, data: object) -> SchemaForm:
+    schema = definition.schema
+    if not schema.get("properties") and schema.get("additionalProperties") is not False:
+        schema = {}  # it takes any parameters, so they may be left blank
+    return SchemaForm(schema, data, name="start", whole="Parameters")

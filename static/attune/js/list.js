@@ -1,0 +1,63 @@
+// Ticking rows for a bulk operation, and holding the list still while someone is using it.
+"use strict";
+{
+  const bulk = document.getElementById("bulk");
+  const boxes = () => [...document.querySelectorAll("#entries [name=id]")];
+  const ticked = () => boxes().filter((box) => box.checked);
+  let moving = false;
+
+  const update = () => {
+    if (!bulk) return;
+    const count = ticked().length;
+    const all = document.getElementById("tick-all");
+    if (all) Object.assign(all, { checked: count === boxes().length, indeterminate: count > 0 && count < boxes().length });
+    bulk.hidden = !count;
+    document.getElementById("ticked").value = count;
+    for (const field of bulk.querySelectorAll("[data-for]")) {
+      field.hidden = !field.dataset.for.split(" ").includes(bulk.elements.operation.value);
+    }
+  };
+
+  const tickAll = (checked) => {
+    for (const box of boxes()) box.checked = checked;
+    if (bulk && !checked) {
+      bulk.elements.matching.checked = false;
+      document.getElementById("bulk-refusal").hidden = true;
+    }
+    update();
+  };
+
+  // New executions would push the rows down, under the pointer or out of sight.
+  const isInUse = (table) => {
+    const selection = getSelection();
+    return ticked().length > 0 || table.getBoundingClientRect().top < 0 || table.matches(":hover, :has(:focus-visible)")
+      || (!selection.isCollapsed && selection.containsNode(table, true));
+  };
+
+  let pinned = false;
+  document.addEventListener("attune:asking", ({ detail: view }) => {
+    const table = document.getElementById("entries");
+    pinned = Boolean(table) && !moving && isInUse(table);
+    view.keep.push(...ticked().map((box) => box.value));
+    if (pinned) view.pins.list = Number(table.tBodies[0].rows[0].id.slice(1));
+  });
+
+  setInterval(() => {
+    const table = document.getElementById("entries");
+    if (pinned && table && !isInUse(table)) document.dispatchEvent(new Event("attune:refresh"));
+  }, 250);
+
+  document.addEventListener("attune:moved", () => {
+    moving = true;
+    tickAll(false);
+  });
+  document.addEventListener("attune:refreshed", () => {
+    if (moving) scrollTo({ top: 0 });
+    moving = false;
+  });
+  document.addEventListener("attune:swapped", update);
+  document.addEventListener("attune:done", () => tickAll(false), { capture: true });
+  document.addEventListener("change", ({ target }) => (target.id === "tick-all" ? tickAll(target.checked) : update()));
+  document.addEventListener("click", ({ target }) => target.closest("[data-untick]") && tickAll(false));
+  update();
+}

@@ -24,6 +24,9 @@ logger = logging.getLogger("attune.loading")
 
 _IMPORTS_WORKFLOWS = re.compile(rb"^\s*(from|import)\s+workflows\b", re.MULTILINE)
 
+#: What is wrong in the installed apps' YAML files, for a system check to name.
+discovered_problems: list["Problem"] = []
+
 
 def discover() -> None:
     """Register the core actions, and each installed app's `workflows` module and YAML files."""
@@ -33,14 +36,14 @@ def discover() -> None:
         if module_has_submodule(app.module, "workflows"):
             importlib.import_module(f"{app.name}.workflows")
     folders = (Path(app.path, "workflows") for app in apps.get_app_configs())
-    _load_yaml([folder for folder in folders if folder.is_dir()])
+    discovered_problems[:] = _load_yaml([folder for folder in folders if folder.is_dir()])
 
 
-def load(targets: Iterable[str]) -> list["Problem"]:
+def load(targets: Iterable[str], *, quietly: bool = False) -> list["Problem"]:
     """Load Python files, modules, YAML files and folders of these.
 
     Python that cannot be imported raises `LoadError`, with one line. A bad YAML file stops
-    nothing else: its problems are logged, and returned.
+    nothing else: its problems are returned, and logged unless `quietly`.
     """
     with_yaml = []
     for target in targets:
@@ -57,7 +60,10 @@ def load(targets: Iterable[str]) -> list["Problem"]:
             raise LoadError(f"cannot load {target}: there is no such file or folder")
         else:
             _import(target, Path.cwd(), target)
-    return _load_yaml(with_yaml)
+    problems = _load_yaml(with_yaml)
+    for problem in [] if quietly else problems:
+        logger.log(logging.WARNING if problem.is_warning else logging.ERROR, "%s", problem)
+    return problems
 
 
 def _load_yaml(paths: list[Path]) -> list["Problem"]:
@@ -72,8 +78,6 @@ def _load_yaml(paths: list[Path]) -> list["Problem"]:
             registry.register(found.definition)
         except LoadError as error:
             found.fields.error("ref", str(error))
-    for problem in library.problems:
-        logger.log(logging.WARNING if problem.is_warning else logging.ERROR, "%s", problem)
     return library.problems
 
 

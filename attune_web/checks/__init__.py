@@ -12,11 +12,12 @@ SITE = "attune_site"
 
 
 def register() -> None:
-    from attune_web.checks import configuration, database, site
+    from attune_web.checks import configuration, database, definitions, site
 
     for tag, find in (
         (RUNTIME, configuration.problems),
         (RUNTIME, database.problems),
+        (RUNTIME, definitions.problems),
         (SITE, site.problems),
     ):
         checks.register(_as_check(find), tag)

@@ -41,10 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     with _stdout_kept_clear():
-        loading.load(options.load)
-        if registry.find(options.ref) is None:
-            catalog.resolve(options.ref)
-            raise CommandError(f"the code of {options.ref} is not loaded; name it with --load")
+        _load(options.ref, options.load)
         with exits.stoppable() as stop:
             root_id = operations.start(
                 options.ref, options.params, key=options.key, actor=arguments.actor()
@@ -62,6 +59,18 @@ def run(options: Namespace) -> int:
         raise CommandError(_failure(root))
     output.answer_json(values.show(root.stored_result))
     return 0
+
+
+def _load(ref: str, targets: list[str]) -> None:
+    problems = [*loading.load(targets, quietly=True), *loading.discovered_problems]
+    if registry.find(ref) is None:
+        if errors := [problem for problem in problems if not problem.is_warning]:
+            more = f" (and {len(errors) - 1} more: see `validate`)" if errors[1:] else ""
+            raise CommandError(f"{ref} is not loaded, and a file has errors: {errors[0]}{more}")
+        catalog.resolve(ref)
+        raise CommandError(f"the code of {ref} is not loaded; name it with --load")
+    for problem in problems:
+        output.remark(problem)
 
 
 def _failure(root: Execution) -> str:

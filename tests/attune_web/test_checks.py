@@ -3,12 +3,14 @@ import re
 import sys
 
 import pytest
+from django.apps import apps
 from django.core import checks
 from django.db import connections
 
 from attune_web.checks import RUNTIME, SITE, one_line, packages
 from tests.support.commands import Shell
 from tests.support.processes import ROOT
+from workflows import loading
 
 urlpatterns = []
 
@@ -112,6 +114,15 @@ def test_what_the_pages_lack_is_named(settings):
     assert "APP_DIRS" in found()
     settings.ROOT_URLCONF = __name__
     assert found().startswith("Attune's URLs are not mounted") and "APP_DIRS" not in found()
+
+
+def test_a_problem_in_an_apps_yaml_is_named(tmp_path, monkeypatch):
+    (tmp_path / "workflows").mkdir()
+    (tmp_path / "workflows/flow.yaml").write_text("ref: [")
+    monkeypatch.setattr(apps.get_app_config("shop"), "path", str(tmp_path))
+    monkeypatch.setattr(loading, "discovered_problems", [])
+    loading.discover()
+    assert re.search(r"flow.yaml:1: .*attune.W030", found())
 
 
 def test_a_shadowing_package_and_a_missing_runtime_app_are_named_before_models_load(tmp_path):

@@ -43,6 +43,11 @@ def test_a_file_that_fails_to_import(shell):
     assert "flows.py:2" in line and "nowhere" in line
 
 
+def test_yaml_that_fails_to_load(shell):
+    shell.write("flow.yaml", "ref: [")
+    assert "flow.yaml:1: " in shell("run", "shop.flow", "--load", "flow.yaml").refuses()
+
+
 def test_a_busy_port(shell, taken):
     taken.listen()
     port = taken.getsockname()[1]

@@ -1,0 +1,37 @@
+"""Check YAML workflows without running them.
+
+Each problem is a line `file:line: cause`. The exit status is 1 if any is more than a warning.
+Name with --load the code whose actions the files use.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from attune_web.cli import arguments, output
+from workflows import loading
+
+EXAMPLES = """
+    {prog} validate deploy.yaml
+    {prog} validate flows/ --load actions.py --strict
+"""
+USES_DATABASE = False
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("paths", metavar="PATH", nargs="+", help="a YAML file, or a folder of them")
+    arguments.add_load(parser)
+    parser.add_argument("--strict", action="store_true", help="fail on warnings too")
+    arguments.add_json(parser)
+
+
+def run(options: Namespace) -> int:
+    from workflows.graph.validation import validate
+
+    loading.load(options.load, quietly=True)
+    problems = validate(options.paths)
+    if options.json:
+        columns = ("file", "line", "message", "is_warning")
+        output.answer_json([{name: getattr(one, name) for name in columns} for one in problems])
+    else:
+        for line in problems or ["No problems."]:
+            output.answer(line)
+    return int(any(options.strict or not problem.is_warning for problem in problems))

@@ -1,8 +1,10 @@
 """The one set of filters behind every list of executions: REST, dashboard and command line."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from django.db.models import Q
@@ -20,18 +22,12 @@ from workflows.models import WorkerRecord
 
 Conditions = dict[str, Any]
 
-#: A search with at most this many matches lists them by id, and reads no other row.
+#: A search or a time range with at most this many matches reads no other row.
 FEW_MATCHES = 2_000
 
-_LOOKUPS = {
-    "action_ref": "action_ref",
-    "kind": "kind",
-    "parent": "parent",
-    "root": "root",
-    "queue": "queue",
-    "created_after": "created_at__gte",
-    "created_before": "created_at__lt",
-}
+_COLUMNS = ("action_ref", "kind", "parent", "root", "queue")
+_TIMES = {"created_after": "created_at__gte", "created_before": "created_at__lt"}
+_SELECTIVE = {"action_ref", "parent", "root", "workflow_execution"}
 
 
 def id_field(**options: Any) -> serializers.IntegerField:
@@ -120,14 +116,16 @@ def parse_strictly(data: Mapping[str, Any]) -> Conditions:
 
 def narrow(found: ExecutionQuerySet, conditions: Conditions) -> ExecutionQuerySet:
     """Apply what `parse` gave. Conditions that look redundant let the database use an index."""
-    found = found.filter(
-        **{lookup: conditions[name] for name, lookup in _LOOKUPS.items() if name in conditions}
-    )
+    found = found.filter(**{name: conditions[name] for name in _COLUMNS if name in conditions})
+    if times := {lookup: conditions[name] for name, lookup in _TIMES.items() if name in conditions}:
+        found = _by_ids_if_few(found, _ids(Q(**times)), Q(**times))
     if conditions.get("kind") in (Kind.GRAPH, Kind.DATAFLOW):
         found = found.filter(UNUSUAL_KIND)
     if conditions.get("queue", "default") != "default":
         found = found.filter(NAMED_QUEUE)
-    if "status" in conditions:
+    if "status" in conditions and conditions.keys() & _SELECTIVE:
+        found = in_status(found, conditions["status"])
+    elif "status" in conditions:
         found = found.filter(status__in=sorted(set(conditions["status"])))
     if "wait_reason" in conditions:
         found = found.filter(status=Status.WAITING, wait_reason__in=set(conditions["wait_reason"]))
@@ -143,24 +141,37 @@ def narrow(found: ExecutionQuerySet, conditions: Conditions) -> ExecutionQuerySe
     return found
 
 
+def in_status(found: ExecutionQuerySet, statuses: Collection[str]) -> ExecutionQuerySet:
+    """For executions that another index narrows already.
+
+    Most executions have completed, and SQLite, which keeps no statistics, would go through them
+    all. It cannot use an index for a negation.
+    """
+    if Status.COMPLETED in statuses:
+        return found.exclude(status__in=[one for one in Status.values if one not in statuses])
+    return found.filter(status__in=statuses)
+
+
 def search(found: ExecutionQuerySet, text: str) -> ExecutionQuerySet:
-    """Rare matches are gathered through indexes. Common ones soon fill a page in any order."""
     refs = tree.refs()
-    named = [ref for ref in refs if text.casefold() in ref.casefold()]
     ways = [
-        Q(action_ref__in=refs, key=text),
+        Q(action_ref__in=[ref for ref in refs if text.casefold() in ref.casefold()]),
         Q(status__in=(Status.FAILED, Status.TIMEOUT), error_summary__icontains=text),
     ]
     if number := re.fullmatch(r"#?([0-9]{1,15})", text):
         ways.append(Q(id=int(number[1])))
-    first, *others = (
-        Execution.objects.filter(way).values_list("id", flat=True)
-        for way in (Q(action_ref__in=named), *ways)
-    )
-    ids = list(first.union(*others, all=True)[: FEW_MATCHES + 1])
-    if len(ids) <= FEW_MATCHES:
-        return found & with_ids(ids)
-    return found.filter(Q(Q(action_ref__in=named), Q(key=text), *ways[1:], _connector=Q.OR))
+    ids = _ids(Q(action_ref__in=refs, key=text)).union(*map(_ids, ways), all=True)
+    return _by_ids_if_few(found, ids, reduce(or_, ways, Q(key=text)))
+
+
+def _by_ids_if_few(found: ExecutionQuerySet, ids: Any, condition: Q) -> ExecutionQuerySet:
+    """Rare matches are gathered through their index. Common ones soon fill a page in any order."""
+    few = list(ids[: FEW_MATCHES + 1])
+    return found & with_ids(few) if len(few) <= FEW_MATCHES else found.filter(condition)
+
+
+def _ids(condition: Q) -> Any:
+    return Execution.objects.filter(condition).values_list("id", flat=True)
 
 
 def _unserved(found: ExecutionQuerySet) -> ExecutionQuerySet:

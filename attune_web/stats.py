@@ -3,11 +3,12 @@
 import statistics
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from dataclasses import dataclass
+from datetime import datetime
 
-from django.db.models import Case, Count, Min, When
+from django.db.models import Count, Min
 
+from attune_web import filters
 from executions import clock
 from executions.db.sql import chunks
 from executions.models import Execution, ExecutionQuerySet
@@ -16,19 +17,6 @@ from executions.statuses import Status
 #: A ref's success rate and durations are those of its newest executions.
 RECENT_RUNS = 100
 _REFS_AT_ONCE = 200
-
-
-@dataclass(frozen=True)
-class Bucket:
-    """The executions created from `start` until `end`, by their present status."""
-
-    start: datetime
-    end: datetime
-    counts: dict[str, int] = field(default_factory=dict)
-
-    @property
-    def total(self) -> int:
-        return sum(self.counts.values())
 
 
 @dataclass(frozen=True)
@@ -58,25 +46,9 @@ def status_counts(executions: ExecutionQuerySet, limit: int | None = None) -> di
         found = dict(executions.values_list("status").annotate(count=Count("*")))
         return {status: found.get(status, 0) for status in Status.values}
     return {
-        status: executions.filter(status=status).values("id")[:limit].count()
+        status: filters.in_status(executions, [status]).values("id")[:limit].count()
         for status in Status.values
     }
-
-
-def activity(
-    executions: ExecutionQuerySet, width: timedelta = timedelta(hours=1), buckets: int = 24
-) -> list[Bucket]:
-    """Oldest first. The last holds the present, and all begin on a multiple of `width`."""
-    now = clock.now()
-    latest = now - (now - datetime.fromtimestamp(0, UTC)) % width
-    starts = [latest - width * back for back in reversed(range(buckets))]
-    found = [Bucket(start, start + width) for start in starts]
-    index = Case(*(When(created_at__gte=starts[n], then=n) for n in reversed(range(buckets))))
-    recent = executions.filter(created_at__gte=starts[0], created_at__lt=found[-1].end)
-    rows = recent.order_by().annotate(bucket=index).values_list("bucket", "status")
-    for bucket, status, count in rows.annotate(count=Count("*")):
-        found[bucket].counts[status] = count
-    return found
 
 
 def records(refs: Sequence[str]) -> dict[str, Record]:

@@ -177,12 +177,6 @@ class Tally(Reply):
     skipped = IntegerField()
 
 
-class Bucket(Reply):
-    start = Moment()
-    end = Moment()
-    counts = DictField(child=IntegerField(), help_text="Those created then, by present status.")
-
-
 class Queue(Reply):
     name = CharField()
     depth = IntegerField(help_text="How many executions are due and wait for a worker.")
@@ -192,7 +186,6 @@ class Queue(Reply):
 class Stats(Reply):
     total = IntegerField()
     counts = DictField(child=IntegerField(), help_text="By status.")
-    activity = Bucket(many=True, help_text="The last 24 hours, oldest first.")
     queues = Queue(many=True, help_text="The filters do not apply to these.")
 
 

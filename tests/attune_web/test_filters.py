@@ -29,6 +29,7 @@ def selected(query, rows):
 
 
 SEARCHES = [
+    ("created_before=2020-01-01T00:00:01Z", "old"),
     ("q=nightly", "old"),
     ("q=order-7", "graph"),
     ("q=http 50%25", "task"),
@@ -57,7 +58,8 @@ SEARCHES = [
         ("wait_reason=user", "asker"),
         ("queue=mail", "asker"),
         ("queue=default&status=waiting", "graph"),
-        ("created_before=2020-01-01T00:00:01Z", "old"),
+        ("root={graph}&status=completed,failed", "task"),
+        ("action_ref=shop.Nightly&status=completed&top_level_only=true", "old"),
         ("created_before=2020-01-01", ""),
         ("created_after=2020-01-01T01:00:00%2B01:00&status=completed", "old"),
         ("created_after=2020-01-01T00:00:01&status=completed", ""),

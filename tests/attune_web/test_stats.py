@@ -19,17 +19,6 @@ def test_status_counts_name_every_status_and_stop_at_a_limit():
     assert stats.status_counts(Execution.objects.all(), 3) == none | {"completed": 3, "failed": 2}
 
 
-def test_activity_puts_each_execution_in_the_bucket_of_its_creation():
-    width = timedelta(days=1000)
-    first, _, last = stats.activity(Execution.objects.all(), width, 3)
-    seed(1, created_at=first.start - timedelta(microseconds=1))
-    seed(2, created_at=first.start)
-    seed(3, created_at=last.start, status="failed")
-    seed(4)
-    buckets = stats.activity(Execution.objects.all(), width, 3)
-    assert [one.counts for one in buckets] == [{"completed": 2}, {}, {"failed": 3, "completed": 4}]
-
-
 def test_a_record_covers_the_recent_runs_of_its_ref(monkeypatch):
     monkeypatch.setattr(stats, "RECENT_RUNS", 5)
     now = clock.now()

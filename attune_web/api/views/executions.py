@@ -11,6 +11,7 @@ from attune_web.filters import ExecutionFilter
 from executions import tree
 from executions.errors import NotFound
 from executions.models import Event, Execution
+from executions.statuses import Status
 from workflows import operations
 from workflows.dataflow import table
 from workflows.models import WorkflowExecution
@@ -54,10 +55,12 @@ class Stats(Endpoint):
     @contract("count_executions", replies.Stats, query=(ExecutionFilter,))
     def get(self, request: Request) -> Response:
         """Count the executions that the filters select."""
-        selected = filters.executions(request.query_params)
-        counts = stats.status_counts(selected)
-        totals = {"total": sum(counts.values()), "counts": counts}
-        return self.reply(totals | {"activity": stats.activity(selected), "queues": stats.queues()})
+        # With every status named, roots are counted from an index alone.
+        conditions = {"status": Status.values} | filters.parse(request.query_params)
+        counts = stats.status_counts(filters.narrow(Execution.objects.all(), conditions))
+        return self.reply(
+            {"total": sum(counts.values()), "counts": counts, "queues": stats.queues()}
+        )
 
 
 class Detail(Endpoint):

@@ -151,7 +151,6 @@ def test_stats_count_what_the_filters_select(api):
     seed(2, status="requested", wake_at=clock.now())
     found = api.get("executions/stats", action_ref="seeded")
     assert (found["total"], found["counts"]["requested"], found["counts"]["completed"]) == (2, 2, 0)
-    assert sum(bucket["counts"].get("requested", 0) for bucket in found["activity"]) == 2
     assert [(queue["name"], queue["depth"]) for queue in found["queues"]] == [("default", 2)]
 
 

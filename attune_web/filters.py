@@ -118,7 +118,9 @@ def narrow(found: ExecutionQuerySet, conditions: Conditions) -> ExecutionQuerySe
     """Apply what `parse` gave. Conditions that look redundant let the database use an index."""
     found = found.filter(**{name: conditions[name] for name in _COLUMNS if name in conditions})
     if times := {lookup: conditions[name] for name, lookup in _TIMES.items() if name in conditions}:
-        found = _by_ids_if_few(found, _ids(Q(**times)), Q(**times))
+        # A negation keeps SQLite from sorting a wide range when it could go down the ids.
+        outside = reduce(or_, (~Q(bound) for bound in times.items()))
+        found = _by_ids_if_few(found, _ids(Q(**times)), ~outside)
     if conditions.get("kind") in (Kind.GRAPH, Kind.DATAFLOW):
         found = found.filter(UNUSUAL_KIND)
     if conditions.get("queue", "default") != "default":

@@ -92,6 +92,11 @@ class ExecutionDetail(ExecutionRow):
     error = Error(allow_null=True)
 
 
+class StreamEvent(Reply):
+    event = ChoiceField(["reset", "execution"])
+    data = CharField(help_text="JSON: an `ExecutionRow`, or for a reset, `{}`.")  # type: ignore[assignment]
+
+
 class Summary(Reply):
     total = IntegerField()
     counts = DictField(child=IntegerField(), help_text="By status.")

@@ -29,6 +29,8 @@ def selected(query, rows):
 
 
 SEARCHES = [
+    ("created_after=2020-01-01&created_before=2021-01-01", "old"),
+    ("created_after=2021-01-01&status=completed", ""),
     ("created_before=2020-01-01T00:00:01Z", "old"),
     ("q=nightly", "old"),
     ("q=order-7", "graph"),

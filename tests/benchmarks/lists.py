@@ -29,6 +29,7 @@ FILTERS = [
     "created_after={today}",
     "created_after=2000-01-01",
     "created_before=2000-01-01",
+    "created_after=2000-01-01&created_before=2100-01-01",
     "created_before={today}",
     "q=absent",
     "q=rare",

@@ -29,7 +29,7 @@ _RESET = b"event: reset\ndata: {}\n\n"
 class Stream(Endpoint):
     @contract(
         "stream_executions",
-        replies.ExecutionRow,
+        replies.StreamEvent,
         query=(filters.ExecutionFilter, StreamQuery),
         media_type="text/event-stream",
     )

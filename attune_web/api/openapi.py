@@ -107,6 +107,11 @@ class _Operation(AutoSchema):
         ]
         return [*in_path, *self._contract.query, *([PageQuery] if self._contract.paged else [])]
 
+    def _map_serializer(self, serializer: Any, *args: Any, **kwargs: Any) -> Any:
+        schema = super()._map_serializer(serializer, *args, **kwargs)  # type: ignore[no-untyped-call]
+        is_strict = isinstance(serializer, requests.Body)
+        return schema | {"additionalProperties": False} if is_strict else schema
+
     def get_request_serializer(self) -> Shape | None:
         return None if self._contract.body is requests.EmptyRequest else self._contract.body
 

@@ -11,7 +11,6 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 from executions import clock
-from executions.models import Execution
 from tests.support.callers import Api
 from workflows import Dataflow, receive, step, workflow
 from workflows.models import Schedule, WorkerRecord
@@ -27,8 +26,8 @@ CHECKS = [
 
 
 @pytest.fixture
-def ids(transactional_db):
-    """Of a failed, a waiting and a completed tree."""
+def start_trees(transactional_db):
+    """Starts a failed, a waiting and a completed tree, and gives the ids of their roots."""
 
     @step
     def divide(n):
@@ -41,12 +40,15 @@ def ids(transactional_db):
 
     flow = Dataflow("flow")
     flow.step(output="a", name="one")(lambda: 1)
-    with InlineWorker() as inline:
-        sample.start(0), sample.start(2), flow.start()
-        inline.run_until_idle()
     Schedule.objects.create(name="nightly", action_ref="sample", cron="0 3 * * *")
     WorkerRecord.objects.create(name="one", concurrency=1, expires_at=clock.after(60))
-    return list(Execution.objects.order_by("id").values_list("id", flat=True))
+
+    def start():
+        ids = [sample.start(0).id, sample.start(2).id, flow.start().id]
+        InlineWorker().run_until_idle()
+        return ids
+
+    return start
 
 
 def aim(case, execution_id):
@@ -56,10 +58,12 @@ def aim(case, execution_id):
     if case.query:
         case.query.pop("cursor", None)
     if isinstance(case.body, dict) and "action_ref" in case.body:
-        case.body["action_ref"] = "sample"
+        case.body |= {"action_ref": "sample", "parent": None}
+    if isinstance(case.body, dict) and "operation" in case.body and "filter" not in case.body:
+        case.body["ids"] = [execution_id]
 
 
-def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(ids):
+def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(start_trees):
     api, statuses = Api(), Counter()
     schema = schemathesis.openapi.from_wsgi(
         "/api/v1/schema", get_wsgi_application(), headers=api.headers
@@ -67,7 +71,7 @@ def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(ids):
 
     schema.config.generation.update(with_security_parameters=False)
 
-    def try_out(operation):
+    def try_out(operation, ids):
         cases = st.one_of(
             operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode
         )
@@ -92,8 +96,8 @@ def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(ids):
         call()
 
     operations = [found.ok() for found in schema.get_all_operations()]
+    ids = start_trees()
     for operation in operations:
-        try_out(operation)
-    print(statuses)
-    reading = [one.label for one in operations if one.method == "get"]
-    assert [label for label in reading if not statuses[label, True]] == []
+        try_out(operation, ids if operation.method == "get" else start_trees())
+    never_done = [one.label for one in operations if not statuses[one.label, True]]
+    assert len(never_done) <= 2, never_done

@@ -29,6 +29,7 @@ class Act:
 ACTS = (
     Act("demo.review", 45),
     Act("demo.sync_mirror", 10),
+    Act("demo.audit_package", 20),
     Act("demo.publish_report", 30),
     Act("demo.release", 60, stays_if="failed"),
     Act("demo.index_library", 10),

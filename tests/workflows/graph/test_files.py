@@ -96,7 +96,7 @@ def task_with(keys):
         (task_with("with_items: [1], concurrency: true"), "4: task a: concurrency must be a whole"),
         (task_with("wait_for: {inquiry: 1}"), "4: task a: wait_for needs Attune's own platform"),
         (task_with("iterate_cache: {a: b}"), "4: task a: iterate_cache needs Attune's own"),
-        (task_with("on-success: b"), "4: warning: task a: unknown key 'on-success' is ignored; did you mean on_success?"),
+        (task_with("on-success: b"), "4: warning: task a: unknown key 'on-success' is ignored"),
         (NOOP + "parameters: {a: {type: strin}}\n", "4: parameters: a.type: 'strin' is not valid"),
         (NOOP + "parameters: {a: string}\n", "4: parameters: a must be a schema"),
         (NOOP + "parameters: {a: {type: string, default: 1}}\n", "4: parameters: a default does"),

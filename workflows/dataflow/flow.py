@@ -4,7 +4,7 @@ import keyword
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any, TypeVar, overload
+from typing import Any, TypedDict, TypeVar, Unpack, overload
 
 from executions import clock
 from executions.errors import InvalidInput
@@ -22,6 +22,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 #: Steps, each as what its decorator returned or by its name.
 After = Iterable[Callable[..., Any] | str] | Callable[..., Any] | str
+
+
+class _Options(TypedDict, total=False):
+    name: str | None
+    output: str | None
+    after: After
+    timeout: clock.Duration | None
+
+
+class StepOptions(_Options, total=False):
+    queue: str | None
+    concurrency: int | None
+    retries: int
+    retry_delay: clock.Duration
+    backoff: Backoff
+
+
+class QuestionOptions(_Options, total=False):
+    schema: Any
 
 
 class Dataflow(Startable[..., dict[str, Any]]):
@@ -64,36 +83,9 @@ class Dataflow(Startable[..., dict[str, Any]]):
         return self.call(*args, **kwargs)
 
     @overload
-    def step(
-        self,
-        function: F,
-        /,
-        *,
-        name: str | None = None,
-        output: str | None = None,
-        after: After = (),
-        queue: str | None = None,
-        timeout: clock.Duration | None = None,
-        concurrency: int | None = None,
-        retries: int = 0,
-        retry_delay: clock.Duration = 0,
-        backoff: Backoff = "constant",
-    ) -> F: ...
+    def step(self, function: F, /, **options: Unpack[StepOptions]) -> F: ...
     @overload
-    def step(
-        self,
-        /,
-        *,
-        name: str | None = None,
-        output: str | None = None,
-        after: After = (),
-        queue: str | None = None,
-        timeout: clock.Duration | None = None,
-        concurrency: int | None = None,
-        retries: int = 0,
-        retry_delay: clock.Duration = 0,
-        backoff: Backoff = "constant",
-    ) -> Callable[[F], F]: ...
+    def step(self, /, **options: Unpack[StepOptions]) -> Callable[[F], F]: ...
     def step(
         self,
         function: Callable[..., Any] | None = None,
@@ -129,18 +121,9 @@ class Dataflow(Startable[..., dict[str, Any]]):
         return decorate if function is None else decorate(function)
 
     @overload
-    def ask(self, function: F, /) -> F: ...
+    def ask(self, function: F, /, **options: Unpack[QuestionOptions]) -> F: ...
     @overload
-    def ask(
-        self,
-        /,
-        *,
-        name: str | None = None,
-        output: str | None = None,
-        after: After = (),
-        schema: Any = None,
-        timeout: clock.Duration | None = None,
-    ) -> Callable[[F], F]: ...
+    def ask(self, /, **options: Unpack[QuestionOptions]) -> Callable[[F], F]: ...
     def ask(
         self,
         function: Callable[..., Any] | None = None,

@@ -1,11 +1,23 @@
-import importlib
+import importlib.util
+import sys
+
+import pytest
 
 from tests.support.runs import children
 
 
-def test_the_review_loop_returns_the_very_draft_that_was_approved(attune, monkeypatch):
-    demo = importlib.reload(importlib.import_module("attune_web.demo.review"))
-    monkeypatch.setattr(demo, "sleep", lambda seconds: None)
+@pytest.fixture
+def demo(monkeypatch):
+    """A copy of the module, whose definitions are forgotten with it."""
+    spec = importlib.util.find_spec("attune_web.demo.review")
+    module = importlib.util.module_from_spec(spec)
+    monkeypatch.setitem(sys.modules, spec.name, module)
+    spec.loader.exec_module(module)
+    module.sleep = lambda seconds: None
+    return module
+
+
+def test_the_review_loop_returns_the_very_draft_that_was_approved(attune, demo):
     handle = demo.review.start(product="it")
 
     result = handle.result()

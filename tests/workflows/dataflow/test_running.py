@@ -286,6 +286,9 @@ def test_variables_that_outgrow_the_limit_together_fail_their_generation(attune,
 
     assert "the variables of flow is 6,015 bytes" in str(error_of(handle))
     assert (status(handle), steps(handle, "status")) == ("failed", ["failed"])
+    configure(MAX_VALUE_BYTES=10_000)
+    assert handle.resume() == 1
+    assert handle.result().keys() == {"a", "b"}
 
 
 def test_a_large_variable_is_not_stored_again_by_generations_that_leave_it_alone(attune, configure):

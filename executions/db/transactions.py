@@ -4,6 +4,7 @@ Work joins the caller's transaction if there is one. Otherwise it commits by its
 again after a deadlock or a busy database, so it must change nothing but the database.
 """
 
+import asyncio
 import logging
 import random
 import threading
@@ -103,7 +104,9 @@ def _run(job: Job) -> Any:
 
 def _attempt(job: Job) -> Any:
     for_worker = patience.get() is not None
-    if shared := writer.current(for_worker):
+    # Under an event loop, as in a notebook, Django keeps connections by context and not by
+    # thread, so the work would miss the shared one and wait for its lock.
+    if asyncio._get_running_loop() is None and (shared := writer.current(for_worker)):
         try:
             # A worker's threads queue even to read, so that they need no connections.
             return shared.submit(job, queue=job.mode is not Mode.READ or for_worker)

@@ -1,3 +1,4 @@
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -84,3 +85,15 @@ def test_commits_are_durable():
         assert cursor.execute(setting).fetchone()[0] in ("wal", "on")
         if connection.vendor == "sqlite":
             assert cursor.execute("PRAGMA synchronous").fetchone() == (2,)
+
+
+def test_a_write_under_an_event_loop_does_not_wait_for_itself(worker, monkeypatch):
+    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+
+    async def as_in_a_notebook():
+        try:
+            return db.write(lambda: connections["default"].in_atomic_block)
+        finally:
+            connections.close_all()
+
+    assert asyncio.run(as_in_a_notebook())

@@ -40,6 +40,8 @@ def photograph(folder: Path | None) -> None:
 
     database.migrate()
     user, site = accounts.ensure("dana", operator=True), Site("127.0.0.1", 0, bundled=True)
+    scenes.define(pace=0)
+    scenes.backdate()
     scenes.define()
     with Worker(["default"]), site.serving():
         pages = scenes.pages(scenes.stage())

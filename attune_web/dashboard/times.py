@@ -20,14 +20,16 @@ def of_day(moment: datetime) -> SafeString:
 def elapsed(start: datetime | None, end: datetime | None) -> SafeString:
     """With no end, it counts on."""
     if start and end:
-        return SafeString(duration((end - start).total_seconds()))
+        return format_html("{}", duration((end - start).total_seconds()))
     return _time(start, "since", "…")
 
 
 def duration(seconds: float) -> str:
     """The page's script has the same rule, for durations that are still growing."""
+    if seconds < 0.0005:
+        return "< 1 ms"
     if seconds < 0.9995:
-        return f"{max(seconds, 0) * 1000:.0f} ms"
+        return f"{seconds * 1000:.0f} ms"
     for size, name, smaller, smaller_name in _UNITS:
         if seconds >= size:
             rest = int(seconds % size // smaller)

@@ -4,12 +4,15 @@ The accessibility tests and the screenshots both use them. Staging needs a runni
 """
 
 import logging
+import random
 import time
+from datetime import timedelta
 from pathlib import Path
 from typing import Literal
 
 import pydantic
 
+from executions import clock
 from executions.models import Execution
 from tests.support.waiting import eventually
 from workflows import (
@@ -24,6 +27,7 @@ from workflows import (
     step,
     workflow,
 )
+from workflows.testing import InlineWorker
 
 logger = logging.getLogger(__name__)
 logger.setLevel(logging.INFO)
@@ -69,6 +73,19 @@ def stage():
     ids["failed"] = start("shop.nightly")
     _settle(ids)
     return ids
+
+
+def backdate(hours=22):
+    """Some runs from the past day, for the chart and the success rates. It needs no worker."""
+    chance = random.Random(7)
+    with InlineWorker() as inline:
+        clock.move(timedelta(hours=-hours))
+        for order in range(4100, 4100 + 4 * hours):
+            if chance.random() < 0.08:
+                operations.start("crawl.follow_link", {"depth": 1}, actor="dana")
+            else:
+                operations.start("shop.fulfil", {"order": order}, actor="dana")
+            inline.advance(chance.uniform(0, 1700))
 
 
 def _settle(ids):

@@ -8,7 +8,7 @@ from django.db.models import Q, QuerySet
 
 PAGE = 50
 #: An overview has the first few, and up to this many each of the failed, the live and the newest.
-FIRST = 5
+FIRST = 3
 NOTABLE = 10
 
 

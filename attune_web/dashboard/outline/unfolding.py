@@ -58,7 +58,8 @@ class Outline:
             below = [one for one in node.children if isinstance(one, Node) and one.can_unfold]
             for rank, child in enumerate(sorted(below, key=lambda one: one.status in _FINE)):
                 wanted = self._urgency(child)
-                in_crowd = child.step is None and rank >= ROOMY_SIBLINGS
+                is_surplus = len(below) > 1 if child.status in _FINE else rank >= ROOMY_SIBLINGS
+                in_crowd = child.step is None and is_surplus
                 if wanted is not None and not (wanted > 1 and in_crowd):
                     turn = rank if wanted > 1 else 0
                     heapq.heappush(queue, ((wanted, turn, depth + 1), next(order), child))

@@ -69,6 +69,7 @@ def execution(request: HttpRequest, execution_id: int) -> live.Page:
         "view": f"execution/{'journal' if 'window' in context else tab}",
         "details": "execution/details",
         "pane_logs": "execution/pane_logs",
+        "facts": "execution/facts",
     }
     return live.Page("execution/page", context, regions, top.root_id)
 

@@ -110,5 +110,5 @@ def _find(ref: str) -> Definition:
 def _form(definition: Definition, data: object) -> SchemaForm:
     schema = definition.schema
     if not schema.get("properties") and schema.get("additionalProperties") is not False:
-        schema = {}  # it takes any parameters, so they may be left blank
+        schema = {"type": ["object", "null"]}  # it takes any parameters, or none
     return SchemaForm(schema, data, name="start", whole="Parameters")

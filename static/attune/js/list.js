@@ -1,10 +1,13 @@
 // Ticking rows for a bulk operation, and holding the list still while someone is using it.
 "use strict";
 {
+  const AIMING_MS = 1000;
   const bulk = document.getElementById("bulk");
   const boxes = () => [...document.querySelectorAll("#entries [name=id]")];
   const ticked = () => boxes().filter((box) => box.checked);
   let moving = false;
+  let aimingUntil = 0;
+  document.addEventListener("pointermove", () => (aimingUntil = performance.now() + AIMING_MS));
 
   const update = () => {
     if (!bulk) return;
@@ -30,7 +33,8 @@
   // New executions would push the rows down, under the pointer or out of sight.
   const isInUse = (table) => {
     const selection = getSelection();
-    return ticked().length > 0 || table.getBoundingClientRect().top < 0 || table.matches(":hover, :has(:focus-visible)")
+    return ticked().length > 0 || table.getBoundingClientRect().top < 0 || table.matches(":has(:focus-visible)")
+      || (performance.now() < aimingUntil && table.matches(":hover"))
       || (!selection.isCollapsed && selection.containsNode(table, true));
   };
 

@@ -28,7 +28,7 @@
       const seconds = Math.abs(now() - at) / 1000;
       const [size, name] = UNITS.find(([size]) => seconds >= size) ?? [];
       if (!size) return "now";
-      const span = `${Math.floor(seconds / size)} ${name}`;
+      const span = `${Math.round(seconds / size)} ${name}`;
       return at > now() ? `in ${span}` : `${span} ago`;
     },
   };

@@ -26,6 +26,10 @@ class NonRetryable(Exception):
 class ActionFailed(AttuneError):
     """A failure that still has output: a graph reads both through `result()`."""
 
+    # For a stored one whose own could not be kept.
+    data: object = None
+    exit_code = 1
+
     def __init__(self, message: str, data: object = None, exit_code: int = 1) -> None:
         super().__init__(message)
         self.data = data

@@ -43,6 +43,15 @@ def check(schema: Schema, data: Any, what: str) -> None:
         raise invalid(what, problems)
 
 
+def fields_of(schema: Schema) -> dict[str, Schema]:
+    fields = schema.get("properties", {})
+    return {name: field for name, field in fields.items() if isinstance(field, dict)}
+
+
+def defaults_of(schema: Schema) -> dict[str, Any]:
+    return {name: one["default"] for name, one in fields_of(schema).items() if "default" in one}
+
+
 def invalid(what: str, problems: dict[str, str]) -> InvalidInput:
     listed = "; ".join(f"{field}: {text}" if field else text for field, text in problems.items())
     return InvalidInput(f"{what}: {listed}", problems)

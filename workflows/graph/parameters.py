@@ -11,20 +11,16 @@ def convert(
     schema: Schema, data: dict[str, Any], ref: str, secret_defaults: dict[str, Any]
 ) -> dict[str, Any]:
     """A default stands in for a parameter that is absent or null."""
-    defaults = defaults_of(schema) | secret_defaults
+    defaults = schemas.defaults_of(schema) | secret_defaults
     filled = data | {name: value for name, value in defaults.items() if data.get(name) is None}
     schemas.check(schema, values.plain(filled), f"wrong parameters for {ref}")
     hidden: dict[str, Any] = schemas.hide_secrets(schema, filled)
     return hidden
 
 
-def defaults_of(schema: Schema) -> dict[str, Any]:
-    return {name: field["default"] for name, field in _fields(schema).items() if "default" in field}
-
-
 def to_publish(schema: Schema) -> tuple[Schema, dict[str, Any]]:
     """The schema as everyone may see it, and the defaults of its secrets, which it leaves out."""
-    defaults, fields = defaults_of(schema), _fields(schema)
+    defaults, fields = schemas.defaults_of(schema), schemas.fields_of(schema)
     secret = {name: value for name, value in defaults.items() if fields[name].get("writeOnly")}
     shown = {
         name: {key: value for key, value in fields[name].items() if key != "default"}
@@ -33,8 +29,3 @@ def to_publish(schema: Schema) -> tuple[Schema, dict[str, Any]]:
     required = [name for name in schema.get("required", ()) if name not in defaults]
     properties = schema.get("properties", {}) | shown
     return {"type": "object"} | schema | {"properties": properties, "required": required}, secret
-
-
-def _fields(schema: Schema) -> dict[str, Schema]:
-    fields = schema.get("properties", {})
-    return {name: field for name, field in fields.items() if isinstance(field, dict)}

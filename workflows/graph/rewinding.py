@@ -7,10 +7,9 @@ then replays the rest to find where the run stands.
 from functools import partial
 from typing import Any
 
-from executions import clock, stopping, values
+from executions import stopping, values
 from executions.errors import InvalidInput
 from executions.models import Execution
-from executions.transitions import with_ids
 from executions.values import secrets
 from workflows import history, passes
 from workflows.drivers import ResumeRequest, Rewind
@@ -110,16 +109,16 @@ def _supply(execution: Execution, state: State, step: WorkflowStep, given: Any) 
     if state.graph.tasks[step.name].with_items is not None and isinstance(given, list):
         result = results.of_many("items", [results.success(item) for item in given])
     passes.supply(step, values.dump(result, "the supplied result"), step.step_id)
-    marked = _unended(step.state) | {"supplied": True, "outcome": "succeeded"}
-    WorkflowStep.objects.filter(id=step.id).update(state=marked, updated_at=clock.now())
-
-    # Children that were stopped along with the run must not be reopened along with it.
-    own = Execution.objects.filter(parent=execution, parent_step_id=step.step_id, superseded=0)
-    stopped = list(own.exclude(stopped_by=None).values_list("id", flat=True))
-    for child in with_ids(stopped).without_values():
+    marks = {"supplied": True, "outcome": "succeeded"}
+    children = Execution.objects.filter(parent=execution, parent_step_id=step.step_id, superseded=0)
+    if children.exclude(stopped_by=None).exists():
+        # They were stopped along with the run, and must not be reopened along with it.
         reason = f"the result of step {step.step_id} of {execution} was supplied"
-        history.cancel_open_steps(stopping.cancel(child, reason=reason, force=True, alone=True))
-    with_ids(stopped).update(superseded=execution.pass_number)
+        for child in children.exclude(stopped_by=None).without_values():
+            history.cancel_open_steps(stopping.cancel(child, reason=reason, force=True, alone=True))
+        children.update(superseded=execution.pass_number)
+        marks["started"] = False
+    WorkflowStep.objects.filter(id=step.id).update(state=_unended(step.state) | marks)
 
 
 def _replay(state: State, steps: Steps) -> None:

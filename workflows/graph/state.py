@@ -68,7 +68,7 @@ class State:
         config = (conf().PACK_CONFIG or {}).get(self.ref.partition(".")[0], {})
         if self._definition:
             pack = self._definition.pack
-            config = parameters.defaults_of(pack.schema) | pack.config | config
+            config = schemas.defaults_of(pack.schema) | pack.config | config
             config = schemas.hide_secrets(pack.schema, config)
         found: dict[str, Any] = values.plain(config)
         return found

@@ -222,6 +222,19 @@ def test_a_result_supplied_to_a_stopped_task_ends_its_child(attune, define, benc
     assert (status(handle), task(handle, "nap").status) == ("completed", "cancelled")
 
 
+def test_a_task_runs_again_if_its_supplied_result_was_of_no_use(attune, define, bench):
+    handle = start(define(NAP.replace("on_complete: after", "next: [{when: result().stdout}]")))
+    attune.run_one()
+    handle.cancel()
+    handle.resume(from_step=1, result={})
+    assert "there is no key 'stdout'" in str(failure(handle))
+
+    handle.resume()
+
+    handle.result()
+    assert task(handle, "nap").status == "completed"
+
+
 def test_cancelling_a_task_cancels_the_graphs_above_it(attune, define, bench):
     define(NAP, "t.inner")
     handle = start(define("tasks: {inner: {action: t.inner}, other: {action: core.sleep}}"))

@@ -1,8 +1,11 @@
 import codecs
+import json
 import threading
 
 import pytest
 from django.apps import apps
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from workflows import InvalidInput, loading, registry, start
 from workflows.graph.validation import validate
@@ -54,6 +57,8 @@ def test_however_a_file_was_saved_it_gives_the_same_result(attune, write, saved)
 def test_a_guessed_or_broken_encoding_is_reported_with_its_line(write):
     [guessed] = validate([write("a.yaml", CLEAN.encode("cp1252"))])
     [mixed] = validate([write("b.yaml", CLEAN.encode() + b"# caf\xe9\n")])
+    [foreign] = validate([write("c.yaml", "label: Привет".encode("cp1251"))])
+    assert (foreign.is_warning, "save the file as UTF-8" in foreign.message) == (False, True)
     assert (guessed.line, guessed.is_warning, "Windows-1252" in guessed.message) == (3, True, True)
     assert (mixed.line, mixed.message) == (12, "byte 0xE9 is not UTF-8; save the file as UTF-8")
 
@@ -97,7 +102,13 @@ def task_with(keys):
         (task_with("wait_for: {inquiry: 1}"), "4: task a: wait_for needs Attune's own platform"),
         (task_with("iterate_cache: {a: b}"), "4: task a: iterate_cache needs Attune's own"),
         (task_with("on-success: b"), "4: warning: task a: unknown key 'on-success' is ignored"),
-        (NOOP + "parameters: {a: {type: strin}}\n", "4: parameters: a.type: 'strin' is not valid"),
+        (NOOP + "parameters: {a: {type: strin}}\n", "4: parameters: there is no type 'strin'"),
+        (NOOP + "parameters: {a: {type: string.}}\n", "4: parameters: there is no type"),
+        (NOOP + "parameters: {a: {minimum: x}}\n", "4: parameters: a.minimum: 'x' is not of type"),
+        (NOOP + "parameters: {a: {Secrit: true}}\n", "4: warning: parameters: unknown key 'Secrit"),
+        (NOOP + "output: {type: object, $defs: {a: {$ref: '#/$defs/a'}}}", "4: output: one of $d"),
+        (NOOP + "label:\xa0a\nvars: {}\n", "4: a no-break space stands where"),
+        (NOOP + "```\n", "4: this is a Markdown fence"),
         (NOOP + "parameters: {a: string}\n", "4: parameters: a must be a schema"),
         (NOOP + "parameters: {a: {type: string, default: 1}}\n", "4: parameters: a default does"),
         (NOOP + "parameters: {a: {pattern: '(?=a)'}}\n", "4: parameters: the regular expression"),
@@ -137,7 +148,7 @@ def test_every_problem_is_reported_at_once(problems):
     assert registry.find("t.flow") is None
 
 
-def test_placement_permission_and_chart_keys_and_merges_are_accepted(problems):
+def test_keys_without_effect_merges_and_quoted_numbers_are_accepted(problems):
     assert not problems("""
         tasks:
           - &first
@@ -146,6 +157,7 @@ def test_placement_permission_and_chart_keys_and_merges_are_accepted(problems):
             permission_set_refs: [standard]
             worker_selector: {gpu: true}
             worker_tolerations: []
+            retry: {count: "2", delay: "0"}
             worker_affinity: {}
             trace_tag_template: "{{ parameters.x }}"
             __chart_meta__: {x: 1}
@@ -246,3 +258,52 @@ def test_an_apps_yaml_is_found_without_a_query_or_a_thread(write, tmp_path, monk
 
     assert registry.find("shop.flow").kind == "graph"
     assert set(threading.enumerate()) <= threads
+
+
+def test_an_unknown_key_is_answered_with_the_nearest(problems):
+    [found] = problems(task_with("On-Success: b"))
+    assert found.endswith("did you mean on_success?")
+
+
+def every_key():
+    transition = {"when": "true", "publish": [{"a": 1}], "do": ["b"], "default": False}
+    retry = {"count": 1, "delay": 1, "backoff": "linear", "max_delay": 2, "on_error": "true"}
+    member = {"action": "core.noop", "with_items": [1], "batch_size": 1, "retry": retry}
+    field = {"type": "array", "required": True, "default": [], "items": {"pattern": "a"}}
+    return {
+        "ref": "t.flow",
+        "version": 1,
+        "tags": ["a"],
+        "vars": {"a": 1},
+        "output_map": {"a": 1},
+        "parameters": {"a": field},
+        "output": {"type": "object", "required": ["a"], "properties": {"a": {"anyOf": [{}]}}},
+        "tasks": [
+            {"name": "a", "action": "core.noop", "input": {}, "timeout": 1, "next": [transition]},
+            {"name": "b", "type": "parallel", "join": 1, "tasks": {"c": member}, "publish": ["a"]}
+            | {"decision": [{"when": "true", "next": "b"}], "on_failure": "b"},
+        ],
+    }
+
+
+def places(value):
+    keys = range(len(value)) if type(value) is list else value if type(value) is dict else ()
+    return [place for key in keys for place in [(value, key), *places(value[key])]]
+
+
+@settings(
+    max_examples=150,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(st.data())
+def test_a_wrong_value_anywhere_is_a_problem_and_never_a_crash(write, data):
+    graph = every_key()
+    for _ in range(3):
+        holder, key = data.draw(st.sampled_from(places(graph)))
+        wrong = ["null", "true", "-1", "0.5", '""', '"a"', '"{{ ( }}"', "[]", "[[]]", '{"a": []}']
+        holder[key] = json.loads(data.draw(st.sampled_from(wrong)))
+    text = json.dumps(graph, indent=1)
+    assert all(1 <= one.line <= text.count("\n") for one in validate([write("flow.yaml", text)]))

@@ -8,7 +8,17 @@ from executions import clock
 from executions.models import Execution
 from tests.support.graphs import failure, record, started, task
 from tests.support.runs import children, events, row, status, steps
-from workflows import ExecutionFailed, InvalidInput, action, current, start, workflow
+from workflows import (
+    ActionFailed,
+    ExecutionFailed,
+    InvalidInput,
+    action,
+    catalog,
+    current,
+    registry,
+    start,
+    workflow,
+)
 from workflows.drivers import driver_for
 from workflows.graph.errors import GraphError, TaskFailed
 
@@ -82,6 +92,29 @@ def test_wrong_parameters_are_refused_by_name(attune, define):
         start(define(SEQUENCE), greeting=3)
     assert caught.value.fields.keys() == {"name", "greeting"}
     assert not Execution.objects.exists()
+
+
+def test_a_process_without_the_file_starts_it_from_the_catalog(attune, define, bench):
+    catalog.publish([registry.find(define(SEQUENCE))])
+    registry.unregister("t.flow")
+    handle = start("t.flow", name="Ada", greeting=None)
+    define(SEQUENCE.replace("Hello", "Changed"))
+    assert handle.result()["said"] == "Hello, Ada"
+
+
+@pytest.mark.parametrize(("data", "seen"), [({"why": "full"}, {"why": "full"}), (object(), None)])
+def test_a_failure_can_carry_data_and_an_exit_code(attune, define, bench, data, seen):
+    @action(name="t.fail")
+    def fail():
+        raise ActionFailed("no room", data, exit_code=28)
+
+    define("""
+        tasks:
+          a: {action: t.fail, on_failure: b}
+          b: {action: t.work, input: {value: "{{ [result().exit_code, result().data] }}"}}
+    """)
+    start("t.flow").result()
+    assert bench.calls == [[28, seen]]
 
 
 def test_data_is_never_rendered(attune, define, bench):

@@ -81,6 +81,11 @@ def _explain(error: MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
         return index + 1, "a tab is not allowed here; use spaces"
     if _UNQUOTED.match(line):
         return index + 1, _QUOTE_IT
+    for place in range(max(index - 1, 0), index + 1):
+        if re.search(r"^ *-?\xa0|:\xa0", lines[place]):
+            return place + 1, "a no-break space stands where YAML needs a plain one"
+    if line.startswith("```"):
+        return index + 1, "this is a Markdown fence; keep only the YAML inside it"
     context = ""
     if error.context and error.context_mark:
         context = f" ({error.context}, from line {error.context_mark.line + 1})"

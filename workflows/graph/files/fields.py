@@ -1,5 +1,6 @@
 """Reads the keys of one mapping. What is wrong is reported, and reading goes on without it."""
 
+import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -35,7 +36,7 @@ class Fields:
     def expect(self, known: Collection[str], required: Collection[str] = ()) -> None:
         for key in self.given:
             if key not in known:
-                self.warn(key, f"unknown key {key!r} is ignored{suggestion(key.lower(), known)}")
+                self.warn(key, f"unknown key {key!r} is ignored{suggestion(key, known)}")
         for key in required:
             if key not in self:
                 self.error(key, f"{key} is required")
@@ -61,7 +62,11 @@ class Fields:
 
     def number(self, key: str, least: int, most: int = LARGEST, *, whole: bool = True) -> Any:
         wanted = "a whole number" if whole else "a number"
-        value = self.of_type(key, int if whole else int | float, wanted)
+        value = self.given.get(key)
+        if isinstance(value, str) and re.fullmatch("[0-9]{1,10}", value):
+            value = int(value)
+        else:
+            value = self.of_type(key, int if whole else int | float, wanted)
         if value is None or least <= value <= most:
             return value
         span = f"{least} or more" if value < least and most == LARGEST else f"{least} to {most:,}"

@@ -70,5 +70,5 @@ def _check_shape(shape: Shape, top: Fields, places: dict[str, Fields]) -> None:
         count = len(shape.sources[name])
         if task.join != "all" and task.join > max(count, 1):
             places[name].error(
-                "join", f"join: {task.join} can never be met: the tasks that lead to it are {count}"
+                "join", f"join: {task.join} can never be met: at most {count} can arrive"
             )

@@ -1,22 +1,35 @@
 """Reads the schema of parameters, of output or of a pack's configuration."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from jsonschema import Draft202012Validator
 
 from executions.errors import InvalidInput
 from workflows import flat_schemas, patterns, schemas
-from workflows.graph import parameters
 from workflows.graph.files.document import Map, Seq, to_plain
 from workflows.graph.files.fields import Fields
 from workflows.schemas import Schema
+from workflows.spelling import suggestion
 
 PARAMETERS = ("parameters", "param_schema")
 OUTPUT = ("output", "out_schema", "output_schema")
 
-_NAMED_SCHEMAS = ("properties", "$defs", "definitions", "dependentSchemas")
-_NOT_SCHEMAS = ("default", "const", "enum", "examples")
+_TYPES = ("string", "integer", "number", "boolean", "array", "object", "null")
+_NAMED_SCHEMAS = ("properties", "$defs", "dependentSchemas")
+_SCHEMAS = (
+    *("items", "prefixItems", "contains", "additionalProperties", "propertyNames", "not"),
+    *("allOf", "anyOf", "oneOf", "if", "then", "else", "unevaluatedItems", "unevaluatedProperties"),
+)
+_KEYS = {
+    *Draft202012Validator.VALIDATORS,
+    *_NAMED_SCHEMAS,
+    *_SCHEMAS,
+    *("secret", "position", "default", "title", "description", "examples", "deprecated"),
+    *("readOnly", "writeOnly", "minContains", "maxContains", "$schema", "$comment"),
+}
 _META = Draft202012Validator(Draft202012Validator.META_SCHEMA)
 
 
@@ -35,8 +48,9 @@ def read(owner: Fields, spellings: tuple[str, ...]) -> Schema | None:
         fields.of_type(name, Map, "a schema, such as {type: string}")
     if len(owner.report.problems) > known:
         return None
+    defined = fields.given.get("$defs") if is_whole else None
     for part in _parts(fields.given if is_whole else list(fields.given.values())):
-        _check_part(Fields(part, owner.report, fields.subject), fields.given)
+        _check_part(Fields(part, owner.report, fields.subject), defined)
     schema = flat_schemas.to_json_schema(to_plain(fields.given))
     for error in _META.iter_errors(schema):
         path = list(error.absolute_path)[0 if is_whole else 1 :]
@@ -44,12 +58,23 @@ def read(owner: Fields, spellings: tuple[str, ...]) -> Schema | None:
         owner.report.error(_line(fields.given, path), problem)
     if not all(problem.is_warning for problem in owner.report.problems[known:]):
         return None
+    _check_use(fields, schema)
+    return schema
+
+
+def _check_use(fields: Fields, schema: Schema) -> None:
+    """What shows only once the schema is applied to a value."""
+    defined = {"$defs": schema.get("$defs", {})}
     try:
-        optional = {"properties": schema.get("properties", {}), "$defs": schema.get("$defs", {})}
-        schemas.check(optional, parameters.defaults_of(schema), "a default does not fit")
+        for name in defined["$defs"]:
+            with suppress(InvalidInput):
+                schemas.check(defined | {"allOf": [defined["$defs"][name]]}, None, name)
+        optional = defined | {"properties": schema.get("properties", {})}
+        schemas.check(optional, schemas.defaults_of(schema), "a default does not fit")
+    except RecursionError:
+        fields.error("$defs", "one of $defs is defined as itself")
     except InvalidInput as error:
         fields.error(next(iter(error.fields)).partition(".")[0], str(error))
-    return schema
 
 
 def _parts(given: Any) -> Iterator[Map]:
@@ -62,14 +87,20 @@ def _parts(given: Any) -> Iterator[Map]:
         for key, item in list(given.items()):
             if key in _NAMED_SCHEMAS and isinstance(item, Map):
                 yield from _parts(list(item.values()))
-            elif key not in _NOT_SCHEMAS:
+            elif key in _SCHEMAS:
                 yield from _parts(item)
 
 
-def _check_part(part: Fields, whole: Map) -> None:
+def _check_part(part: Fields, defined: Any) -> None:
     given = part.given
-    if isinstance(kind := given.get("type"), str) and "." in kind:
-        part.warn("type", f"the pack's own type {kind} is not checked")
+    part.expect(_KEYS)
+    for key in ("$schema", "$id"):  # either would change how the rest is checked
+        given.pop(key, None)
+    if isinstance(kind := given.get("type"), str) and kind not in _TYPES:
+        if re.fullmatch(r"[\w-]+(\.[\w-]+)+", kind):
+            part.warn("type", f"the pack's own type {kind} is not checked")
+        else:
+            part.error("type", f"there is no type {kind!r}{suggestion(kind, _TYPES)}")
         del given["type"]
     if isinstance(given.get("pattern"), str):
         try:
@@ -78,7 +109,6 @@ def _check_part(part: Fields, whole: Map) -> None:
             part.error("pattern", str(error))
     if "patternProperties" in given:
         part.error("patternProperties", "patternProperties is not supported; use propertyNames")
-    defined = whole.get("$defs")
     refs = [f"#/$defs/{name}" for name in defined] if isinstance(defined, Map) else []
     for key in ("$ref", "$dynamicRef"):
         if key in given and given[key] not in refs:

@@ -97,7 +97,7 @@ def _task(
 
 
 def _join(fields: Fields) -> int:
-    if isinstance(given := fields.given.get("join"), str):
+    if isinstance(given := fields.given.get("join"), str) and not given.isdecimal():
         fields.error("join", f"join must be a whole number or all, not {given!r}")
         return 1
     return fields.number("join", 0) or 1
@@ -154,6 +154,6 @@ def _retry(fields: Fields | None) -> dict[str, Any] | None:
 
 def _timeout(fields: Fields) -> Any:
     given = fields.given.get("timeout")
-    if is_template(given) or (isinstance(given, str) and given.isdecimal()):
+    if is_template(given):
         return fields.template("timeout")
     return fields.number("timeout", 0, whole=False)

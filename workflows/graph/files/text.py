@@ -1,6 +1,7 @@
 """A file's text, however an editor has saved it."""
 
 import json
+import re
 
 from executions.conf import conf
 from workflows.graph.files.problems import Report
@@ -30,11 +31,15 @@ def _decoded(raw: bytes, report: Report) -> str | None:
         line = error.object[: error.start].decode(encoding, errors="replace").count("\n") + 1
         name = encoding.upper().removesuffix("-SIG")
         found = f"byte 0x{error.object[error.start]:02X} is not {name}"
-    # Text with no UTF-8 sequence at all is most likely from a Western edition of Windows.
-    if encoding == "utf-8" and raw.decode(errors="ignore").isascii():
+    if encoding == "utf-8" and _looks_western(raw):
         text = raw.decode("cp1252", errors="replace")
         if "\ufffd" not in text:
             report.warn(line, f"{found}, so the file is read as Windows-1252; save it as UTF-8")
             return text
     report.error(line, f"{found}; save the file as UTF-8")
     return None
+
+
+def _looks_western(raw: bytes) -> bool:
+    """It has no UTF-8 sequence, and only accents here and there, as no other alphabet would."""
+    return raw.decode(errors="ignore").isascii() and not re.search(rb"[\x80-\xff]{3}", raw)

@@ -5,6 +5,9 @@ Through the ORM each would be a query per row. `executions.db.sql` explains the 
 
 from executions.db.sql import RowsStatement
 
+#: Rows in one query, so that a full page takes no more queries than a short one.
+_A_SCREENFUL = 1_000
+
 _BELOW = "status = v.column2 AND path >= v.column3 AND path < v.column4"
 _SUBTREE = ("bigint", "text", "bytea", "bytea")
 
@@ -15,6 +18,7 @@ COUNT_BELOW = RowsStatement(
     FROM ({{rows}}) v
     """,
     _SUBTREE,
+    _A_SCREENFUL,
 )
 
 #: The same rows. Among the deepest in that status, the one that tells most of why things wait.
@@ -32,6 +36,7 @@ TELLING_BELOW = RowsStatement(
     ) FROM ({{rows}}) v
     """,
     _SUBTREE,
+    _A_SCREENFUL,
 )
 
 _BATCH = """
@@ -49,6 +54,7 @@ INSIDE_STEPS = RowsStatement(
     ) FROM ({{rows}}) v
     """,
     ("bigint", "integer", "integer"),
+    _A_SCREENFUL,
 )
 
 #: Rows of an execution's id. Those that have 200 lines or more in the ledger.
@@ -62,4 +68,5 @@ LONG_LEDGERS = RowsStatement(
     ) = 200
     """,
     ("bigint",),
+    _A_SCREENFUL,
 )

@@ -56,14 +56,15 @@ class RowsStatement(_Text):
     `types` names the columns' types, for where PostgreSQL cannot infer them.
     """
 
-    def __init__(self, text: str, types: Sequence[str] = ()) -> None:
+    def __init__(self, text: str, types: Sequence[str] = (), at_once: int = _ROWS_AT_ONCE) -> None:
         super().__init__(text)
+        self._at_once = at_once
         self._types = tuple(types)
 
     def __call__(self, rows: Sequence[Sequence[Any]]) -> list[Row]:
         connection = connections["default"]
         returned: list[Row] = []
-        for chunk in chunks(rows, _ROWS_AT_ONCE):
+        for chunk in chunks(rows, self._at_once):
             text = _expand(self._text, connection.vendor, self._types, len(chunk[0]), len(chunk))
             returned += self._execute(connection, text, [cell for row in chunk for cell in row])
         return returned

@@ -1,0 +1,1 @@
+"""What must hold on every route. The routes come from the URL configuration."""

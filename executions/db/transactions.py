@@ -61,7 +61,14 @@ def write_together(
 
 
 def _bound(work: Callable[[], T]) -> Callable[[], T]:
-    return partial(copy_context().run, work)
+    return work if _under_event_loop() else partial(copy_context().run, work)
+
+
+def _under_event_loop() -> bool:
+    """There, as in a notebook, Django keeps connections by context. Work that ran in another
+    context would open a second connection, and wait for the lock of its own transaction.
+    """
+    return asyncio._get_running_loop() is not None
 
 
 def _call_each(works: list[Callable[[], Any]]) -> list[Any]:
@@ -104,9 +111,7 @@ def _run(job: Job) -> Any:
 
 def _attempt(job: Job) -> Any:
     for_worker = patience.get() is not None
-    # Under an event loop, as in a notebook, Django keeps connections by context and not by
-    # thread, so the work would miss the shared one and wait for its lock.
-    if asyncio._get_running_loop() is None and (shared := writer.current(for_worker)):
+    if not _under_event_loop() and (shared := writer.current(for_worker)):
         try:
             # A worker's threads queue even to read, so that they need no connections.
             return shared.submit(job, queue=job.mode is not Mode.READ or for_worker)

@@ -223,7 +223,9 @@ def test_a_result_supplied_to_a_stopped_task_ends_its_child(attune, define, benc
 
 
 def test_a_task_runs_again_if_its_supplied_result_was_of_no_use(attune, define, bench):
-    handle = start(define(NAP.replace("on_complete: after", "next: [{when: result().stdout}]")))
+    handle = start(
+        define(NAP.replace("on_complete: after", "next: [{when: result().stdout, do: after}]"))
+    )
     attune.run_one()
     handle.cancel()
     handle.resume(from_step=1, result={})

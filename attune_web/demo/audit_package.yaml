@@ -49,7 +49,7 @@ tasks:
   - name: wait
     action: core.sleep
     input: {seconds: 2}
-    on_success: scan
+    on_complete: scan
 
   - name: judge
     join: all

@@ -9,17 +9,17 @@ from executions.models import Event
 from workflows import schemas
 from workflows.graph.batches import Verdict
 from workflows.graph.expressions import templates
-from workflows.graph.expressions.data import ExpressionError
+from workflows.graph.expressions.data import Budget, ExpressionError
 from workflows.graph.scope import Scope
 from workflows.graph.state import State
 from workflows.runtime.claim import Claim
 
 
 def complete(claim: Claim, state: State) -> None:
-    output, warnings = {}, []
+    output, warnings, budget = {}, [], Budget()
     for key, template in state.graph.output_map.items():
         try:
-            output[key] = templates.render(template, Scope(state))
+            output[key] = templates.render(template, Scope(state), budget)
         except ExpressionError as error:
             warnings.append(f"{state.graph.file}: output_map leaves out {key}: {error}")
     remarks: dict[str, Any] = {}

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from workflows.graph.expressions import templates
+from workflows.graph.expressions.data import Budget
 from workflows.graph.model import Task
 from workflows.graph.scope import Scope
 
@@ -16,7 +17,7 @@ class Fired:
 
 def follow(task: Task, scope: Scope) -> Fired:
     """Each transition, and each variable, sees what was published before it. Nothing is changed."""
-    fired, places = Fired(), set[int]()
+    fired, places, budget = Fired(), set[int](), Budget()
     for place, transition in enumerate(task.transitions):
         if places.intersection(transition.unless or ()):
             continue
@@ -24,7 +25,7 @@ def follow(task: Task, scope: Scope) -> Fired:
             continue
         places.add(place)
         for name, template in transition.publish:
-            fired.published[name] = templates.render(template, scope)
+            fired.published[name] = templates.render(template, scope, budget)
             scope = replace(scope, published=fired.published)
         fired.targets += [name for name in transition.do if name not in fired.targets]
     return fired

@@ -15,6 +15,7 @@ from workflows import (
     action,
     catalog,
     current,
+    get,
     registry,
     start,
     workflow,
@@ -483,6 +484,36 @@ def test_items_keep_their_order_and_their_limit(attune, define):
 def test_batch_size_cuts_the_items_into_chunks(attune, define, bench, items, calls):
     define((ITEMS % 1).replace("concurrency: 1", "batch_size: 2"))
     assert [one["value"] for one in start("t.flow", items=items).result()["all"]] == calls
+
+
+def test_each_item_gets_its_own_answer(attune, define):
+    define("""
+        tasks:
+          ask: {action: core.ask, with_items: [a, b, c], concurrency: 3}
+        output_map: {answers: "{{ task.ask.items }}"}
+    """)
+    handle = start("t.flow", prompt="Go?")
+    for index in (2, 1, 0):
+        attune.run_until_idle()
+        assert status(handle) == "waiting"
+        get(task(handle, "ask", index).id).send("response", index)
+    assert [one["response"] for one in handle.result()["answers"]] == [0, 1, 2]
+
+
+def test_what_a_run_builds_is_bounded(attune, define, configure):
+    configure(MAX_VALUE_BYTES=10_000)
+    define("""
+        vars: {text: x}
+        tasks:
+          start: {action: core.noop, on_success: double}
+          double: {action: core.noop, next: [{publish: [{text: "{{ text + text }}"}], do: double}]}
+          each: {action: core.echo, with_items: "{{ range(100) }}"}
+    """)
+    handle = start("t.flow", message="x" * 1000)
+    failure(handle)
+    errors = dict(steps(handle, "name", "error_summary"))
+    assert "it builds more than 10,000 bytes" in errors["double"]
+    assert "the inputs of its items are over 80,000 bytes" in errors["each"]
 
 
 def test_the_graph_wakes_once_however_many_items_there_are(attune, define, bench):

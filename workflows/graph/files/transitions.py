@@ -58,7 +58,7 @@ def _publishing(publish: list[list[Any]], found: list[Transition]) -> list[Trans
 
 def _entry(entry: Fields, key: str, siblings: Collection[str]) -> Transition:
     when = entry.condition("when")
-    is_default = entry.of_type("default", bool, "true, with the task's name under " + key)
+    is_default = entry.of_type("default", bool, f"true (the task's name goes under {key})")
     meta = entry.given.get("__chart_meta__")
     label = meta.get("label") if isinstance(meta, Map) else None
     return Transition(

@@ -12,6 +12,7 @@ from executions.conf import conf
 from executions.errors import WrongState
 from executions.models import Execution
 from executions.statuses import Kind
+from executions.text import storable
 from workflows import retention
 from workflows.models import WorkflowExecution, WorkflowStep
 
@@ -19,10 +20,9 @@ DELETE = "attune_executions.delete_execution"
 
 _PARENT = columns.execution("parent_id", "parent")
 _CREATED = columns.moment("created_at", "created")
-_ENDED = columns.moment("ended_at", "ended")
 _TREE = (_PARENT, columns.execution("root_id", "root"), "depth", "links")
 _STATE = ("action_ref", "kind", "status", "waits_for", "queue", "key", "started_by", "attempt")
-_TIMES = (_CREATED, columns.moment("started_at", "started"), _ENDED)
+_TIMES = (_CREATED, columns.moment("started_at", "started"), columns.moment("ended_at", "ended"))
 _VALUES = (
     columns.value("stored_parameters", "parameters"),
     columns.value("stored_result", "result"),
@@ -36,7 +36,7 @@ _VALUES = (
 class ExecutionAdmin(OperableAdmin):
     heavy = ("stored_parameters", "stored_result", "stored_error")
     actions = (*OperableAdmin.actions, "delete_selected")
-    list_display = ("id", "action_ref", "kind", "status", "why", _PARENT, _CREATED, _ENDED, "links")
+    list_display = ("id", "action_ref", "status", _PARENT, _CREATED, "links", "why")
     list_display_links = ("id", "action_ref")
     readonly_fields: ClassVar[Any] = (*_STATE, *_TREE, *_TIMES, *_VALUES)
     fieldsets: ClassVar[Any] = (
@@ -51,7 +51,7 @@ class ExecutionAdmin(OperableAdmin):
 
     @admin.display
     def why(self, execution: Execution) -> str:
-        return execution.wait_key or execution.error_summary or "-"
+        return storable(execution.wait_key or execution.error_summary or "-", 60)
 
     @admin.display
     def waits_for(self, execution: Execution) -> str:

@@ -1,5 +1,6 @@
 """The base of every route. It names each policy, so that none is taken from the host."""
 
+import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -53,6 +54,14 @@ def contract(name: str, reply: Shape, **terms: Any) -> Callable[[Handler], Handl
 class StrictJSON(JSONRenderer):
     # Escaping is also what lets an error quote a key that holds half a surrogate pair.
     ensure_ascii = compact = strict = True
+
+    def render(self, data: Any, *args: Any, **kwargs: Any) -> bytes:
+        try:
+            return super().render(data, *args, **kwargs)
+        except ValueError:
+            # A graph or a schema may hold NaN or an infinity. It is named, as in a stored value.
+            named = json.loads(json.dumps(data), parse_constant=str)
+            return super().render(named, *args, **kwargs)
 
 
 class AlwaysJSON(BaseContentNegotiation):

@@ -1,4 +1,4 @@
-from django.urls import path, re_path
+from django.urls import path
 
 from attune_web.api.views import (
     catalog,
@@ -53,5 +53,5 @@ urlpatterns = [
     *ROUTES,
     # A redirect to add or drop the slash would lose the body of a POST.
     *(path(f"{route.pattern}/", route.callback) for route in ROUTES),
-    re_path("", documentation.Missing.as_view()),
+    path("executions/<path:rest>", executions.Missing.as_view()),
 ]

@@ -63,11 +63,3 @@ class Asset(Endpoint):
         response = HttpResponse(content, f"{content_type}; charset=utf-8")
         patch_cache_control(response, private=True, max_age=3600)
         return response
-
-
-class Missing(Endpoint):
-    """Whatever no route matches, so that this too is answered in JSON."""
-
-    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
-        super().initial(request, *args, **kwargs)
-        raise NotFound("There is no such route, or an id in it is not a possible one.")

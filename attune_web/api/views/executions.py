@@ -1,4 +1,5 @@
 from functools import partial
+from typing import Any
 
 from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
@@ -126,3 +127,11 @@ class Events(Endpoint):
         """List an execution's ledger, oldest first."""
         ledger = Event.objects.filter(execution=tree.find(id), **self.query(requests.EventQuery))
         return self.page(ledger.order_by("id"))
+
+
+class Missing(Endpoint):
+    """Answers in JSON for an id that is too long or not a number, which matches no other route."""
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        raise NotFound("there is no such route, or an id in it is not a possible one")

@@ -17,4 +17,5 @@ urlpatterns = [
     path("openapi/", SpectacularJSONAPIView.as_view(authentication_classes=[])),
     path("admin/", admin.site.urls),
     path("ops/flows/", include("attune_web.urls")),
+    path("ops/flows/api/v1/orders/", orders),
 ]

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from django.urls import set_script_prefix
+from django.urls import resolve, set_script_prefix
 
 from tests.support.callers import Api
 from tests.support.processes import ROOT, environment
@@ -48,7 +48,8 @@ def test_a_host_s_settings_change_nothing_here_and_its_own_document_is_left_alon
     assert document == api.get("schema") | {"servers": [{"url": "/ops/flows"}]}
     assert refusal == api.post("executions", wrong[1], 400)
     assert before == after
-    assert (after["info"]["title"], set(after["paths"])) == ("The shop", {"/orders/", "/openapi/"})
+    assert after["info"]["title"] == "The shop"
+    assert set(after["paths"]) == {"/orders/", "/openapi/", "/ops/flows/api/v1/orders/"}
 
 
 def test_links_keep_the_mount_point_and_the_script_prefix(api, settings):
@@ -71,3 +72,8 @@ def test_the_trailing_slash_is_optional_without_a_redirect(api):
     [row] = seed(status="requested")
     assert api.get(f"executions/{row.id}/") == api.get(f"executions/{row.id}")
     assert api.post(f"executions/{row.id}/cancel/") == {"cancelled": 1}
+
+
+def test_a_host_s_route_beside_ours_is_not_shadowed():
+    found = resolve("/ops/flows/api/v1/orders/", "tests.attune_web.api.host_urls")
+    assert found.func.cls.__name__ == "orders"

@@ -209,7 +209,9 @@ def test_awkward_values_come_as_valid_json(api, attune, value, shown):
     assert api.get(f"executions/{handle.id}/steps/1")["result"] == shown
 
 
-def test_progress_that_is_not_a_number_leaves_the_list_valid(api):
-    seed(progress_done=math.inf, progress_total=math.nan)
+def test_nan_outside_a_value_leaves_the_list_valid(api):
+    asked = {"schema": {"maximum": math.inf}}
+    seed(status="waiting", wait_details=asked, progress_done=math.inf, progress_total=math.nan)
     [row] = api.get("executions")["results"]
     assert (row["progress_done"], row["progress_total"]) == (None, None)
+    assert row["wait"]["details"] == {"schema": {"maximum": "Infinity"}}

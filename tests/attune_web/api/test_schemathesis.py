@@ -100,4 +100,4 @@ def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(start_tree
     for operation in operations:
         try_out(operation, ids if operation.method == "get" else start_trees())
     never_done = [one.label for one in operations if not statuses[one.label, True]]
-    assert len(never_done) <= 2, never_done
+    assert never_done == []

@@ -67,6 +67,8 @@ class Route:
             return [{"name": one.name} for one in Schedule.objects.all()]
         if wanted == {"name"} and "docs" in self.template:
             return [{"name": "api-browser.js"}]
+        if wanted == {"rest"}:
+            return [{"rest": "nowhere"}]
         raise AssertionError(f"say here what the parameters of {self} can be")
 
 

@@ -135,7 +135,7 @@ def test_a_viewer_sees_what_an_operator_sees_but_for_the_controls(asking):
             assert seen in (403, 405), route
         else:
             assert seen == full, route
-            assert full in ((404,) if url == "/api/v1/" else (200, 204)), route
+            assert full in ((404,) if url.endswith("/nowhere") else (200, 204)), route
     assert state() == before
 
 

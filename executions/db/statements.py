@@ -215,6 +215,8 @@ TAKE_WAITERS = Statement("DELETE FROM attune_waiter WHERE target_id IN :ids RETU
 
 WAITS_FOR_MORE = Statement("SELECT 1 FROM attune_waiter WHERE waiter_id = :id LIMIT 1")
 
+# Only the index of live children is in the order of `held, id`, so asking for that order keeps
+# the planner off those that hold the whole batch. `held = ...` would make the order moot.
 _LIVE_BATCH = "parent_id = :parent AND parent_step_id = :step AND ended_at IS NULL"
 
 BATCH_IS_LIVE = Statement(f"""
@@ -222,7 +224,9 @@ BATCH_IS_LIVE = Statement(f"""
 """)
 
 BATCH_UNDER_WAY = Statement(f"""
-    SELECT count(*) FROM attune_execution WHERE {_LIVE_BATCH} AND held = false
+    SELECT count(*) FROM (
+        SELECT 1 FROM attune_execution WHERE {_LIVE_BATCH} AND held < true ORDER BY held, id
+    ) under_way
 """)
 
 RELEASE_HELD = Statement(f"""
@@ -230,7 +234,7 @@ RELEASE_HELD = Statement(f"""
     SET held = false, wake_at = CASE
         WHEN place IS NULL AND status <> 'paused' THEN COALESCE(not_before, :now) END
     WHERE id IN (
-        SELECT id FROM attune_execution WHERE {_LIVE_BATCH} AND held = true
+        SELECT id FROM attune_execution WHERE {_LIVE_BATCH} AND held > false
         ORDER BY held, id LIMIT :limit
     )
     RETURNING id

@@ -1,9 +1,6 @@
 """What a long-running command says once it is up."""
 
 from typing import Any
-from urllib.parse import urljoin
-
-from django.urls import reverse
 
 from attune_web.cli import output
 from attune_web.cli.text import counted
@@ -21,7 +18,7 @@ def worker(running: Worker) -> None:
 
 
 def dashboard(site_url: str) -> None:
-    output.answer(f"The dashboard is at {urljoin(site_url, reverse('attune:executions'))}")
+    output.answer(f"The dashboard is at {links.address(site_url, 'attune:executions')}")
 
 
 def link(user: Any, site_url: str) -> None:

@@ -1,9 +1,9 @@
 """Links that sign a user in once, within `SIGN_IN_LINK_SECONDS`."""
 
 from typing import Any
-from urllib.parse import urljoin
+from urllib.parse import urljoin, urlsplit
 
-from django.urls import reverse
+from django.urls import get_script_prefix, reverse
 
 from attune_web import tokens
 from attune_web.models import SignInLink
@@ -17,7 +17,15 @@ def create(user: Any, site_url: str) -> str:
     SignInLink.objects.create(
         user=user, digest=tokens.digest(key), expires_at=clock.after(conf().SIGN_IN_LINK_SECONDS)
     )
-    return f"{urljoin(site_url, reverse('attune:sign_in'))}?key={key}"
+    return f"{address(site_url, 'attune:sign_in')}?key={key}"
+
+
+def address(site_url: str, name: str) -> str:
+    """A path in `site_url` is the script prefix, which only the web server may know."""
+    path = reverse(name)
+    if urlsplit(site_url).path.strip("/"):
+        path = path.removeprefix(get_script_prefix())
+    return urljoin(f"{site_url.rstrip('/')}/", path)
 
 
 def redeem(key: str) -> Any:

@@ -22,6 +22,7 @@ from django.views.decorators.csrf import csrf_protect
 from django_htmx.middleware import HtmxDetails
 
 from attune_web import access
+from attune_web.dashboard import policy
 from executions.conf import conf
 
 View = TypeVar("View", bound=Callable[..., Any])
@@ -74,6 +75,14 @@ def ask_to_sign_in(request: HttpRequest) -> HttpResponse:
     return HttpResponseRedirect(sign_in_url(then))
 
 
+def access_page(
+    request: HttpRequest, name: str, context: dict[str, Any], status: int
+) -> HttpResponse:
+    response = render(request, f"attune/access/{name}.html", context, status=status)
+    policy.protect(response)
+    return response
+
+
 def _guard(view: View, allows: Callable[[Any], bool] | None) -> View:
     protected: Any = csrf_protect(view)
 
@@ -109,7 +118,7 @@ def _refusal(request: HttpRequest, allows: Callable[[Any], bool] | None) -> Http
 
 @csrf_protect
 def _forbidden(request: HttpRequest, message: str) -> HttpResponse:
-    return render(request, "attune/access/forbidden.html", {"message": message}, status=403)
+    return access_page(request, "forbidden", {"message": message}, 403)
 
 
 def _private(response: HttpResponseBase) -> HttpResponseBase:

@@ -5,14 +5,18 @@ from urllib.parse import urlsplit
 from django.http.response import HttpResponseBase
 from django.templatetags.static import static
 
+from executions.conf import conf
+
 
 def content_security_policy() -> str:
     # The host may keep its static files on another origin.
     files = urlsplit(static("attune/icon.svg"))
     origin = f" {files.scheme}://{files.netloc}".replace(" ://", " ") if files.netloc else ""
+    # Signing out leads on to the host's own sign-in page, which may be anywhere.
+    forms = "" if conf().SIGN_IN_URL else "form-action 'self'; "
     return (
         f"default-src 'none'; script-src 'self'{origin}; style-src 'self'{origin}; "
-        f"img-src 'self'{origin}; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+        f"img-src 'self'{origin}; connect-src 'self'; {forms}base-uri 'none'; "
         "frame-ancestors 'none'"
     )
 

@@ -13,9 +13,9 @@ SHELVES = {
     "formats": ["json", "html", "tomllib", "xml"],
     "tooling": ["logging", "importlib", "re", "collections", "zoneinfo"],
 }
-MODULES_A_PACKAGE = 12
+MODULES_A_PACKAGE = 6
 #: The real work takes milliseconds, so each piece of it is drawn out to about this long.
-PACE_SECONDS = 0.6
+PACE_SECONDS = 0.8
 
 # Some releases of Python 3.11 and 3.12 fail when two threads parse at once.
 _parsing = threading.Lock()

@@ -5,7 +5,6 @@ from django.conf import settings
 from django.contrib import auth
 from django.contrib.auth.forms import AuthenticationForm
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
-from django.shortcuts import render
 from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_post_parameters
@@ -77,7 +76,7 @@ def _page(request: HttpRequest, problem: str = "", status: int = 200) -> HttpRes
         "next": _destination(request),
         "elsewhere": conf().SIGN_IN_URL and guards.sign_in_url(_destination(request)),
     }
-    return render(request, "attune/access/sign_in.html", context, status=status)
+    return guards.access_page(request, "sign_in", context, status)
 
 
 def _destination(request: HttpRequest) -> str:

@@ -71,8 +71,9 @@ def test_a_workflow_from_a_view_is_driven_through_every_face(origin, page, rest)
     assert httpx.get(f"{origin}/ops/checkout/?fail", trust_env=False).status_code == 403
     assert rest.get("executions").json() == before
 
-    page.goto(f"{origin}/ops/checkout/")
-    [number] = re.findall(r"/ops/flows/executions/(\d+)/$", page.url)
+    assert page.goto(f"{origin}/ops/checkout/").ok
+    number = page.url.split("/")[-2]
+    assert page.url.startswith(f"{origin}/ops/flows/executions/{number}/")
     state = page.locator("#summary .pill")
     expect(state).to_have_text("waiting")
     page.click("#top-cancel")
@@ -101,7 +102,7 @@ def test_a_workflow_from_a_view_is_driven_through_every_face(origin, page, rest)
 
     page.goto(f"{origin}/ops/flows/executions/{number}/")
     page.context.clear_cookies()
-    page.wait_for_url(f"{origin}/ops/flows/sign-in/?next=/ops/flows/executions/{number}/")
+    page.wait_for_url(f"{origin}/ops/flows/sign-in/?next=/ops/flows/executions/{number}/*")
     expect(page.get_by_label("Email")).to_be_visible()
     expect(page.get_by_role("tree")).to_have_count(0)
 

@@ -19,7 +19,7 @@ ATTUNE_WEB = (sys.executable, "-m", "attune_web")
 
 def clean_environment(**variables):
     """What a user's shell would hold: nothing of this test run's."""
-    ours = ("ATTUNE_", "DJANGO_", "PYTHONPATH")
+    ours = ("ATTUNE_", "DJANGO_", "PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "PYTHONUNBUFFERED")
     return {k: v for k, v in os.environ.items() if not k.startswith(ours)} | variables
 
 

@@ -1,5 +1,7 @@
 """The real `attune-web demo`, from the link that it prints."""
 
+import re
+
 import pytest
 
 from tests.support import chromium
@@ -37,7 +39,7 @@ def open_tree(page, ref):
     page.get_by_role("link", name=f"{ref} #").first.click()
     page.get_by_role("tree").wait_for()
     page.evaluate("window.neverReloaded = true")
-    return int(page.url.split("/")[-2])
+    return int(re.search(r"executions/(\d+)/", page.url)[1])
 
 
 def rows(page):
@@ -62,7 +64,9 @@ def test_cancel_stops_a_subtree_and_the_rest_goes_on(page):
     expect(row).to_contain_class("is-cancelled")
 
     stopped = read(page, f"/{shelf}/summary")
-    assert set(stopped["counts"]) <= {"cancelled", "completed"} and stopped["total"] > 10
+    assert (
+        set(stopped["counts"]) <= {"cancelled", "completed"} and stopped["counts"]["cancelled"] > 3
+    )
     going = read(page, f"/{other}/summary")["total"]
     eventually(lambda: read(page, f"/{other}/summary")["total"] > going)
     assert read(page, f"/{shelf}/summary") == stopped

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 # Imported here, their definitions are not forgotten after each test.
-from attune_web.demo import indexing, library, publishing, releasing, review, staging  # noqa: F401
+from attune_web.demo import auditing, indexing, library, publishing, releasing, review, staging  # noqa: F401
 from executions import clock
 from executions.models import Execution
 from workflows import ExecutionFailed, get, start
@@ -13,6 +13,7 @@ from workflows.models import WorkflowStep
 @pytest.fixture
 def show(attune, monkeypatch):
     monkeypatch.setattr(library, "PACE_SECONDS", 0)
+    monkeypatch.setattr(auditing, "SCAN_POLLS", 1)
     monkeypatch.setattr(review, "sleep", lambda seconds: None)
     monkeypatch.setattr(library, "MODULES_A_PACKAGE", 1)
     monkeypatch.setattr(library, "SHELVES", {"concurrency": ["json"], "formats": ["html", "xml"]})
@@ -34,7 +35,7 @@ def test_each_kind_of_tree_is_on_show(show):
     assert newest("sync_mirror").wait_reason == "retry"
     assert (newest("release").status, newest("release").cause.depth) == ("failed", 3)
     kinds = Execution.objects.roots().exclude(status="failed").values_list("kind", flat=True)
-    assert set(kinds) == {"code", "dataflow"}
+    assert set(kinds) == {"code", "dataflow", "graph"}
 
 
 def test_each_stuck_tree_can_be_brought_to_its_end(show):

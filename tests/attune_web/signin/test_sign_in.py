@@ -79,6 +79,7 @@ def test_a_password_leads_on_only_within_the_site(ada, wanted, given):
 def test_a_name_stays_text(db):
     page = attempt("wrong", name='"><script>\x00')
     assert "do not match" in page.text and "<script>" not in page.text
+    assert "frame-ancestors 'none'" in page["Content-Security-Policy"]
 
 
 def test_failures_are_slowed_more_and_more_from_any_address(ada):

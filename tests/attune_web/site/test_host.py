@@ -36,6 +36,6 @@ def test_importing_starts_nothing_and_the_command_never_migrates(manage):
     server = manage("attune", "serve", "--port", 0)
     url = server.says(r"The dashboard is at (\S+)")
     assert "warning" not in server.err and "key=" not in server.out
-    reply = httpx.get(f"{url}sign-in/", trust_env=False)
+    reply = httpx.get(url, follow_redirects=True, trust_env=False)
     assert (reply.status_code, reply.url.path) == (200, "/flows/sign-in/")
     assert httpx.get(reply.url.join("/static/attune/icon.svg"), trust_env=False).status_code == 200

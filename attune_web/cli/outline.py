@@ -6,7 +6,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 from django.db.models import QuerySet
@@ -40,7 +40,9 @@ def whole(top: Execution) -> Node:
     executions = top.get_descendants().without_values()
     steps = WorkflowStep.objects.without_values().order_by("step_id")
     below: dict[tuple[int | None, int | None], list[Node]] = defaultdict(list)
-    for step in steps.filter(execution__in=executions.values("id")) | steps.filter(execution=top):
+    for step in chain(
+        steps.filter(execution=top), steps.filter(execution__in=executions.values("id"))
+    ):
         below[step.execution_id, step.parent_step_id].append(Node(step))
     for execution in executions.filter(superseded=0):
         below[execution.parent_id, execution.parent_step_id].append(Node(execution))

@@ -13,6 +13,7 @@ from django.core.handlers.asgi import ASGIHandler
 from django.core.management import CommandError
 from servestatic import ServeStaticASGI
 
+from attune_web.cli import output
 from attune_web.site import environment
 from attune_web.site.static import with_static_files
 from executions.conf import conf
@@ -47,6 +48,10 @@ class Site:
         name = f"[{name}]" if ":" in name else name
         if bundled:
             settings.ALLOWED_HOSTS.append(name)
+            if host in _EVERY_ADDRESS and not (
+                conf().SITE_URL or environment.words("ALLOWED_HOSTS")
+            ):
+                output.remark("warning: set ATTUNE_ALLOWED_HOSTS to the name that others will use")
         self.url = conf().SITE_URL or f"http://{name}:{self._socket.getsockname()[1]}"
 
     @contextmanager

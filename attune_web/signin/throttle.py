@@ -18,33 +18,36 @@ LONGEST_WAIT_SECONDS = 300
 MEMORY = timedelta(hours=1)
 
 
-def admit(name: str, address: str) -> float:
-    """Returns the seconds still to wait, or 0 if the password may be checked now.
+class Attempt:
+    """Once admitted it counts as failed, until `forgive`, so guesses sent together gain nothing."""
 
-    An admitted attempt counts as failed until `forgive`, so guesses sent together gain nothing.
-    """
-    free = {_of_name(name): FREE_FOR_A_NAME, _of_address(address): FREE_FOR_AN_ADDRESS}
+    def __init__(self, name: str, address: str) -> None:
+        self._name = _digest("name", unicodedata.normalize("NFKC", name).strip().casefold())
+        self._address = _digest("address", address)
+        self._earlier: dict[str, FailedSignIns] = {}
 
-    def work() -> float:
+    def admit(self) -> float:
+        """Returns the seconds still to wait, or 0 if the password may be checked now."""
+        return db.write(self._admit)
+
+    def forgive(self) -> None:
+        FailedSignIns.objects.filter(digest=self._name).delete()
+        # Only this attempt: knowing one password must not buy fresh guesses at the others.
+        earlier = self._earlier.get(self._address)
+        FailedSignIns.objects.filter(digest=self._address, count__gt=0).update(
+            count=F("count") - 1, last_at=earlier.last_at if earlier else F("last_at")
+        )
+
+    def _admit(self) -> float:
+        free = {self._name: FREE_FOR_A_NAME, self._address: FREE_FOR_AN_ADDRESS}
         db.lock_name("sign-ins")
         FailedSignIns.objects.filter(last_at__lt=clock.now() - MEMORY).delete()
-        known = FailedSignIns.objects.in_bulk(free)
-        wait = max((_wait(row, free[digest]) for digest, row in known.items()), default=0)
-        if not wait:
-            for digest in free:
-                count = known[digest].count if digest in known else 0
-                FailedSignIns(digest=digest, count=count + 1).save()
+        earlier = self._earlier = FailedSignIns.objects.in_bulk(free)
+        wait = max((_wait(row, free[digest]) for digest, row in earlier.items()), default=0)
+        for digest in [] if wait else free:
+            count = earlier[digest].count if digest in earlier else 0
+            FailedSignIns(digest=digest, count=count + 1).save()
         return wait
-
-    return db.write(work)
-
-
-def forgive(name: str, address: str) -> None:
-    FailedSignIns.objects.filter(digest=_of_name(name)).delete()
-    # Only this attempt: knowing one password must not buy fresh guesses at the others.
-    FailedSignIns.objects.filter(digest=_of_address(address), count__gt=0).update(
-        count=F("count") - 1
-    )
 
 
 def _wait(failures: FailedSignIns, free: int) -> float:
@@ -52,14 +55,6 @@ def _wait(failures: FailedSignIns, free: int) -> float:
         return 0
     seconds = min(FIRST_WAIT_SECONDS << (failures.count - free), LONGEST_WAIT_SECONDS)
     return max(0, clock.until(failures.last_at) + seconds)
-
-
-def _of_name(name: str) -> str:
-    return _digest("name", unicodedata.normalize("NFKC", name).strip().casefold())
-
-
-def _of_address(address: str) -> str:
-    return _digest("address", address)
 
 
 def _digest(kind: str, text: str) -> str:

@@ -55,15 +55,17 @@ def _backend_of(user: Any) -> str | None:
 
 
 def _with_password(request: HttpRequest) -> HttpResponse:
-    who = request.POST.get("username", ""), request.META.get("REMOTE_ADDR", "")
-    if wait := math.ceil(throttle.admit(*who)):
+    attempt = throttle.Attempt(
+        request.POST.get("username", ""), request.META.get("REMOTE_ADDR", "")
+    )
+    if wait := math.ceil(attempt.admit()):
         response = _page(request, f"Too many failed sign-ins. Try again in {wait} s.", status=429)
         response["Retry-After"] = wait
         return response
     form = AuthenticationForm(request, request.POST)
     if not form.is_valid():
         return _page(request, "That name and password do not match.")
-    throttle.forgive(*who)
+    attempt.forgive()
     auth.login(request, form.get_user())
     return HttpResponseRedirect(_destination(request))
 

@@ -12,7 +12,7 @@ from tests.support import chromium
 from tests.support.commands import Shell
 from tests.support.host import append, create_project
 
-expect = pytest.importorskip("playwright.sync_api").expect
+expect = chromium.StandIn(pytest.importorskip("playwright.sync_api").expect)
 pytestmark = [pytest.mark.packaging, pytest.mark.timeout(600)]
 
 ADA = "ada@shop.example"

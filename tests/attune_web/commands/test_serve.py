@@ -1,5 +1,6 @@
 import os
 import re
+import socket
 import stat
 
 import httpx
@@ -19,8 +20,8 @@ def test_the_first_link_signs_in_once_and_then_no_more_are_printed(shell):
         page = browser.get(server.link)
         assert (page.status_code, page.url.path) == (200, "/")
         assert browser.get(page.url.join("/admin/")).url.path == "/admin/"
-        for style in re.findall(r'href="(\S+\.css)"', page.text)[:1] or ["none"]:
-            assert "text/css" in browser.get(page.url.join(style)).headers["content-type"]
+        style = re.findall(r'href="(\S+\.css)"', page.text)[0]
+        assert "text/css" in browser.get(page.url.join(style)).headers["content-type"]
         assert httpx.get(server.link, trust_env=False).status_code == 403
         reaches(start("one"), "completed")
 
@@ -32,6 +33,21 @@ def test_the_first_link_signs_in_once_and_then_no_more_are_printed(shell):
     again = shell("serve", "--port", page.url.port, "--no-worker")
     again.says(f"The dashboard is at {page.url}")
     assert "key=" not in again.out and not WorkerRecord.objects.alive().exists()
+
+
+def test_behind_a_proxy_that_ends_tls_cookies_are_secure_and_plain_http_is_sent_on(shell):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    server = shell("serve", "--port", port, "--no-worker", ATTUNE_SITE_URL="https://flows.example")
+    path = server.says(r"https://flows.example(/sign-in/\S+)\n")
+    local = f"http://127.0.0.1:{port}"
+    with httpx.Client(base_url=local, headers={"Host": "flows.example"}, trust_env=False) as proxy:
+        assert proxy.get("/healthz").status_code == 200
+        assert proxy.get("/inbox/").headers["Location"] == "https://flows.example/inbox/"
+        reply = proxy.get(path, headers={"X-Forwarded-Proto": "https"})
+        assert "max-age" in reply.headers["Strict-Transport-Security"]
+        assert [cookie.secure for cookie in reply.cookies.jar] == [True, True]
+        assert proxy.get("/healthz", headers={"Host": "other.example"}).status_code == 400
 
 
 def test_processes_that_start_together_share_one_key_and_one_migration(fresh):

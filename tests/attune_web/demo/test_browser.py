@@ -8,7 +8,7 @@ from tests.support import chromium
 from tests.support.commands import Shell
 from tests.support.waiting import eventually
 
-expect = pytest.importorskip("playwright.sync_api").expect
+expect = chromium.StandIn(pytest.importorskip("playwright.sync_api").expect)
 pytestmark = pytest.mark.browser
 
 

@@ -104,6 +104,8 @@ def test_one_address_cannot_try_many_names(ada):
     assert attempt("wrong", name="last").status_code == 200
     assert attempt("right").status_code == 429
     assert attempt("right", address="192.0.2.2").status_code == 302
+    clock.move(timedelta(seconds=throttle.FIRST_WAIT_SECONDS))
+    assert [attempt("right").status_code for _ in range(2)] == [302, 302]
 
 
 def test_failures_are_forgotten(ada):

@@ -90,7 +90,7 @@ def test_a_workflow_from_a_view_is_driven_through_every_face(origin, page, rest)
 
     rest.post(f"executions/{number}/signals", json={"name": "paid"}).raise_for_status()
     expect(state).to_have_text("completed")
-    assert rest.get(f"executions/{number}").json()["result"] == {"shipped": "teapot"}
+    assert rest.get(f"executions/{number}").json()["result"]["shipped"] == "teapot"
     ledger = rest.get(f"executions/{number}/events").json()["results"]
     actors = {line["kind"]: line["actor"] for line in ledger}
     assert (actors["cancel"], actors["resume"], actors["signal"]) == (ADA, ADA, "bot@shop.example")

@@ -17,9 +17,9 @@ _PAUSED = Q(status=Status.PAUSED)
 
 def stopped_with(execution: Execution) -> ExecutionQuerySet:
     """Everything that the same pause, cancel or timeout stopped, and that is stopped still."""
-    return Execution.objects.filter(
-        root=execution.root_id, stopped_by=execution.stopped_by, stopped_by__isnull=False
-    )
+    if execution.stopped_by is None:
+        return Execution.objects.none()
+    return Execution.objects.filter(root=execution.root_id, stopped_by=execution.stopped_by)
 
 
 def reopen(ids: list[int], actor: str = "", not_before: datetime | None = None) -> list[int]:

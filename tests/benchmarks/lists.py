@@ -45,6 +45,7 @@ URLS = [
     ),
     f"{API}/{{middle}}/children?page_size=20",
     f"{API}/{{middle}}/children?status=failed",
+    "/executions/{wide}/",
     f"{API}/stats",
     f"{API}/stats?top_level_only=true",
     f"{API}/stats?action_ref=rare",

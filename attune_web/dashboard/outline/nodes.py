@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from django.db.models import Exists, Min, OuterRef, Q
+from django.db.models import Exists, Min, OuterRef, Q, Subquery
+from django.db.models.lookups import IsNull
 
 from attune_web.dashboard import statements
 from attune_web.dashboard.addresses import Address
@@ -90,9 +91,12 @@ class Node:
 
 def for_rows(executions: ExecutionQuerySet) -> ExecutionQuerySet:
     """With what `of_execution` needs."""
+    unbatched = Execution.objects.filter(parent=OuterRef("id"), parent_step_id=None)
+    # In the index's order, or PostgreSQL reads the whole table where most rows share a parent.
+    first = unbatched.order_by("parent_step_id", "id").values("id")[:1]
     return executions.without_values().annotate(
         has_steps=Exists(WorkflowStep.all_passes.filter(execution=OuterRef("id"))),
-        has_unbatched=Exists(Execution.objects.filter(parent=OuterRef("id"), parent_step_id=None)),
+        has_unbatched=IsNull(Subquery(first), False),
     )
 
 

@@ -84,7 +84,8 @@ def _listing(request: HttpRequest, conditions: filters.Conditions) -> Context:
     everything, folding = Execution.objects.without_values(), Folding.of(request)
     matching = filters.narrow(everything, conditions).order_by("-id")
     shown = _page(matching, number(request, "before"), number(request, "after"), folding)
-    newer = bool(shown) and matching.filter(id__gt=shown[0].id).exists()
+    # Ordered, because PostgreSQL may answer `exists` by reading the table from its start.
+    newer = bool(shown) and matching.filter(id__gt=shown[0].id).values("id").last()
     older = len(shown) > PAGE
     shown = shown[:PAGE]
     last_id = shown[-1].id if older else None

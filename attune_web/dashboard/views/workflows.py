@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_POST
@@ -36,7 +37,7 @@ def workflows(request: HttpRequest) -> live.Page:
     shown = onward[:PAGE]
     records = stats.records([one.ref for one in shown])
     schedules = defaultdict(list)
-    for schedule in Schedule.objects.filter(action_ref__in=records).order_by("name"):
+    for schedule in _schedules().filter(action_ref__in=records):
         schedules[schedule.action_ref].append(schedule)
     context = {
         "rows": [(one, records[one.ref], schedules[one.ref]) for one in shown],
@@ -58,7 +59,7 @@ def workflow(request: HttpRequest, ref: str) -> live.Page:
         "definition": definition,
         "record": stats.records([ref])[ref],
         "drawing": picture and layout.draw(picture),
-        "schedules": Schedule.objects.filter(action_ref=ref).order_by("name"),
+        "schedules": _schedules().filter(action_ref=ref),
         "entries": entries(list(runs[:RUNS_SHOWN])),
         "is_served": any(one.serves(ref, definition.options.queue) for one in workers),
         "form": _form(definition, None),
@@ -98,6 +99,10 @@ def schedule(request: HttpRequest) -> HttpResponse:
         case "fire":
             return done(f"Started #{controls.fire(name, actor=actor)}.")
     raise InvalidInput("the operation must be pause, resume or fire")
+
+
+def _schedules() -> QuerySet[Schedule]:
+    return Schedule.objects.defer("stored_parameters").order_by("name")
 
 
 def _find(ref: str) -> Definition:

@@ -167,6 +167,7 @@ def test_bulk_refuses_a_selection_that_may_not_be_what_was_meant(api, selection,
 @pytest.mark.django_db(transaction=True)
 def test_a_thousand_runs_resumed_by_filter_keep_to_their_limit():
     api, lock, five_at_once = Api(), threading.Lock(), threading.Event()
+    ran = threading.Semaphore(0)
     state = {"broken": True, "running": 0, "most": 0}
 
     @action(name="limited", concurrency=5)
@@ -181,6 +182,7 @@ def test_a_thousand_runs_resumed_by_filter_keep_to_their_limit():
         five_at_once.wait(30)
         with lock:
             state["running"] -= 1
+        ran.release()
 
     def count(status):
         return Execution.objects.filter(status=status).count()
@@ -191,7 +193,8 @@ def test_a_thousand_runs_resumed_by_filter_keep_to_their_limit():
         limited.start(1000)
         body = {"operation": "resume", "filter": {"action_ref": "limited"}}
         assert api.post("executions/bulk", body) == {"changed": 1000, "skipped": 1}
-        eventually(lambda: count("completed") == 1001, seconds=120)
+        assert all(ran.acquire(timeout=30) for _ in range(1001))
+        eventually(lambda: count("completed") == 1001)
     assert state["most"] == 5
 
 

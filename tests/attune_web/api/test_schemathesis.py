@@ -1,7 +1,5 @@
 """Requests generated from the OpenAPI document, valid and not, against real executions."""
 
-from collections import Counter
-
 import pytest
 import schemathesis
 from django.core.wsgi import get_wsgi_application
@@ -16,7 +14,19 @@ from workflows import Dataflow, receive, step, workflow
 from workflows.models import Schedule, WorkerRecord
 from workflows.testing import InlineWorker
 
-EXAMPLES = 16
+SEEDED = settings(
+    max_examples=12,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    phases=[Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+BODIES = {
+    "executions": {"action_ref": "sample"},
+    "bulk": {"operation": "cancel"},
+    "signals": {"name": "go"},
+}
 CHECKS = [
     not_a_server_error,
     checks.status_code_conformance,
@@ -27,7 +37,7 @@ CHECKS = [
 
 @pytest.fixture
 def start_trees(transactional_db):
-    """Starts a failed, a waiting and a completed tree, and gives the ids of their roots."""
+    """Starts trees that fail, wait and complete, and gives the ids of their roots."""
 
     @step
     def divide(n):
@@ -44,7 +54,7 @@ def start_trees(transactional_db):
     WorkerRecord.objects.create(name="one", concurrency=1, expires_at=clock.after(60))
 
     def start():
-        ids = [sample.start(0).id, sample.start(2).id, flow.start().id]
+        ids = [sample.start(0).id, sample.start(1).id, sample.start(2).id, flow.start().id]
         InlineWorker().run_until_idle()
         return ids
 
@@ -63,41 +73,38 @@ def aim(case, execution_id):
         case.body["ids"] = [execution_id]
 
 
-def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(start_trees):
-    api, statuses = Api(), Counter()
-    schema = schemathesis.openapi.from_wsgi(
-        "/api/v1/schema", get_wsgi_application(), headers=api.headers
-    )
+def plain_case(operation):
+    """The least that is valid, so that each kind of success is seen whatever is generated."""
+    body = BODIES.get(operation.path.rpartition("/")[2]) if operation.method == "post" else None
+    in_path = {parameter.name: "" for parameter in operation.path_parameters}
+    with_body = {"body": dict(body), "media_type": "application/json"} if body else {}
+    return operation.Case(path_parameters=in_path, **with_body)
 
+
+def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(start_trees):
+    headers = Api().headers
+    schema = schemathesis.openapi.from_wsgi(
+        "/api/v1/schema", get_wsgi_application(), headers=headers
+    )
     schema.config.generation.update(with_security_parameters=False)
 
-    def try_out(operation, ids):
-        cases = st.one_of(
-            operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode
-        )
+    def call(case, execution_id):
+        if execution_id:
+            aim(case, execution_id)
+        if case.path.endswith("stream"):
+            case.query = {**(case.query or {}), "seconds": 0}
+        return case.call_and_validate(headers=headers, checks=CHECKS).status_code
 
-        @settings(
-            max_examples=EXAMPLES,
-            derandomize=True,
-            database=None,
-            deadline=None,
-            phases=[Phase.generate],
-            suppress_health_check=list(HealthCheck),
-        )
-        @given(cases, st.sampled_from([*ids, None]))
-        def call(case, execution_id):
-            if execution_id:
-                aim(case, execution_id)
-            if operation.path.endswith("stream"):
-                case.query = {**(case.query or {}), "seconds": 0}
-            response = case.call_and_validate(headers=api.headers, checks=CHECKS)
-            statuses[operation.label, response.status_code < 300] += 1
-
-        call()
-
-    operations = [found.ok() for found in schema.get_all_operations()]
     ids = start_trees()
-    for operation in operations:
-        try_out(operation, ids if operation.method == "get" else start_trees())
-    never_done = [one.label for one in operations if not statuses[one.label, True]]
-    assert never_done == []
+    for operation in (found.ok() for found in schema.get_all_operations()):
+        ids = ids if operation.method == "get" else start_trees()
+        assert min([call(plain_case(operation), one) for one in ids]) < 300, operation.label
+        modes = schemathesis.GenerationMode
+        cases = st.one_of(operation.as_strategy(generation_mode=mode) for mode in modes)
+
+        @SEEDED
+        @given(cases, st.sampled_from([*ids, None]))
+        def generate(case, execution_id):
+            call(case, execution_id)
+
+        generate()

@@ -1,8 +1,8 @@
 """Ending an execution. Every route leads to `settle`, in the same transaction and tree lock."""
 
 from dataclasses import dataclass
-from datetime import datetime
-from typing import NamedTuple, Self
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple, Self
 
 from django.db.models import F
 
@@ -79,12 +79,17 @@ def complete(completions: list[Completion]) -> list[bool]:
 
 
 def fail(lease: Lease, failure: Failure) -> None:
-    changes = failure.columns(lease.root_id) | transitions.NO_LEASE
+    changes = failure.columns(lease.root_id) | transitions.NO_LEASE | {"stored_result": None}
     settle(transitions.apply("fail", lease.row(), actor="", message=failure.summary, **changes))
 
 
-def retry(execution: Execution, failure: Failure, at: datetime, attempts: int) -> None:
-    """Put the execution off until its next attempt, of `attempts`. The lease is void at once."""
+def retry(
+    execution: Execution, failure: Failure, at: datetime, attempts: int, in_flight: bool = False
+) -> None:
+    """Put the execution off until its next attempt, of `attempts`.
+
+    The lease is void at once, unless a step is `in_flight`, for which the attempt then waits.
+    """
     ledger.record(
         execution.id,
         execution.root_id,
@@ -94,23 +99,25 @@ def retry(execution: Execution, failure: Failure, at: datetime, attempts: int) -
         attempt=execution.attempt,
     )
     wait = Wait.retry(at, execution.attempt, attempts, failure.summary)
-    task = execution.workflow_task
+    changes: dict[str, Any] = {"lease": F("lease") + 1, "deadline": None, **transitions.NO_LEASE}
+    if in_flight:
+        changes = {"deadline": at + timedelta(seconds=execution.timeout or 0)}
+        bus.publish(bus.Topic.STOPPED, [execution.id])
+    if task := execution.workflow_task:
+        changes["workflow_task"] = task | {"retry_count": execution.attempt}
     transitions.apply(
         "retry",
         Execution.objects.filter(id=execution.id),
         message=failure.summary,
         attempt=execution.attempt + 1,
-        lease=F("lease") + 1,
-        lease_owner=None,
-        lease_expires_at=None,
-        deadline=None,
+        stored_result=None,
         crashes=0,
         wake_at=at,
         not_before=at,
         wait_reason=wait.reason,
         wait_key=wait.key,
         wait_details=wait.details,
-        **({"workflow_task": task | {"retry_count": execution.attempt}} if task else {}),
+        **changes,
     )
     bus.publish(bus.Topic.READY, [execution.id])
 

@@ -11,7 +11,7 @@ from executions.models import Execution, ExecutionQuerySet
 from executions.statuses import Status
 from executions.transitions import with_ids
 
-_FAILED = Q(status=Status.FAILED)
+_FAILED = Q(status__in=(Status.FAILED, Status.TIMEOUT))
 _PAUSED = Q(status=Status.PAUSED)
 
 
@@ -45,6 +45,10 @@ def reopen(ids: list[int], actor: str = "", not_before: datetime | None = None) 
         **transitions.NO_ERROR,
     )
     reopened = with_ids(ids)
+    # The next claim would start the time limit, but none comes while a step is still in flight.
+    in_flight = reopened.exclude(lease_owner=None).exclude(timeout=None)
+    for execution_id, timeout in in_flight.values_list("id", "timeout"):
+        with_ids([execution_id]).update(deadline=clock.after(timeout or 0))
     now = Value(clock.now(), output_field=MomentField())
     reopened.filter(held=False).exclude(place="needed").update(wake_at=Coalesce("not_before", now))
     batches = reopened.filter(held=True).values_list("parent_id", "parent_step_id", "batch_limit")

@@ -17,9 +17,8 @@ from workflows.retries import RetryPolicy
 
 
 def fail(lease: Lease, failure: Failure, *, retryable: bool) -> None:
-    if leases.hold(lease) != Status.RUNNING:
-        hand_back(lease, "it was stopped")
-    elif not (retryable and _retry(lease.row().without_values().get(), Status.FAILED, failure)):
+    """For an execution that is running, and whose lease the transaction holds."""
+    if not (retryable and _retry(lease.row().without_values().get(), Status.FAILED, failure)):
         ending.fail(lease, failure)
 
 
@@ -32,6 +31,8 @@ def hand_back(lease: Lease, why: str, *, delay: float = 0, crashes: int | None =
         stopping.finish_cancel(cancelled)
     elif status in FINAL:
         history.cancel_open_steps([lease.execution_id])
+    else:
+        history.idle_running_steps(lease.execution_id)
     leases.release(lease, why, delay=delay, crashes=crashes)
 
 
@@ -61,7 +62,10 @@ def _retry(execution: Execution, status: str, failure: Failure) -> bool:
             return False
     at = clock.after(delay)
     plan.apply(not_before=at)
-    ending.retry(execution, failure, at, execution.attempt_base + policy.retries + 1)
+    # An action that overran is abandoned, or one that hangs could never be retried.
+    in_flight = status == Status.TIMEOUT and execution.kind != "action" and execution.lease_owner
+    attempts = execution.attempt_base + policy.retries + 1
+    ending.retry(execution, failure, at, attempts, bool(in_flight))
     return True
 
 

@@ -4,11 +4,20 @@ from executions.errors import AttuneError, InvalidInput, WrongState
 class ExecutionFailed(AttuneError):
     """An awaited execution did not complete. `error` is the exception that ended it."""
 
-    def __init__(self, message: str, execution_id: int, status: str, error: BaseException) -> None:
+    def __init__(
+        self,
+        message: str,
+        execution_id: int,
+        status: str,
+        error: BaseException,
+        root_cause: str = "",
+    ) -> None:
         super().__init__(message)
         self.execution_id = execution_id
         self.status = status
         self.error = error
+        #: The deepest error behind it, in words.
+        self.root_cause = root_cause
 
 
 class WaitTimeout(AttuneError, TimeoutError):

@@ -1,5 +1,6 @@
 """A workflow's steps as its driver reads and writes them. Every write checks the lease."""
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple, Self
@@ -108,14 +109,24 @@ def cancel_open_steps(execution_ids: list[int]) -> None:
         )
 
 
+def idle_running_steps(execution_id: int) -> None:
+    """For an execution that no worker has just now."""
+    running = WorkflowStep.all_passes.filter(
+        execution=execution_id, ended_at=None, status="running"
+    )
+    running.update(status="waiting", updated_at=clock.now())
+
+
 def _commit_all(items: list[tuple[Lease, list[Row]]]) -> list[bool]:
     # Of two leases on one execution, only the newer can still be good.
     newest = {lease.execution_id: lease for lease in sorted(lease for lease, _ in items)}
     rows = [row for lease, own in items if newest[lease.execution_id] == lease for row in own]
-    written = {
-        newest[execution_id] for (execution_id,) in statements.SAVE_STEPS_WHILE_RUNNING(rows)
-    }
-    return [lease in written for lease, _ in items]
+    # Many rows take several statements, and a cancel may come between two of them.
+    written = Counter(row[0] for row in statements.SAVE_STEPS_WHILE_RUNNING(rows))
+    return [
+        newest[lease.execution_id] == lease and written[lease.execution_id] == len(own)
+        for lease, own in items
+    ]
 
 
 def _rows(lease: Lease, records: Sequence[Record]) -> list[Row]:

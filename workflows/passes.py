@@ -6,7 +6,7 @@ The caller holds the tree's lock.
 from django.db.models import F
 
 from executions import clock, stopping, values
-from executions.models import Execution
+from executions.models import Execution, ExecutionQuerySet
 from workflows import history
 from workflows.models import Signal, WorkflowStep
 
@@ -24,9 +24,9 @@ def set_aside(execution: Execution, first_step_id: int) -> None:
     children = Execution.objects.filter(parent=execution, superseded=0)
     children.filter(noticed_step_id__gte=first_step_id).update(noticed_step_id=None)
     started = children.filter(parent_step_id__gte=first_step_id)
-    for child in started.without_values():
-        reason = f"step {child.parent_step_id} of {execution} was set aside"
-        history.cancel_open_steps(stopping.cancel(child, reason=reason, force=True, alone=True))
+    _abandon(started, f"a resume of {execution} set it aside")
+    # The next pass must be able to start what did not complete under the same key.
+    started.exclude(status="completed").update(key=None)
     started.update(superseded=execution.pass_number)
 
     execution.pass_number += 1
@@ -58,6 +58,14 @@ def supply(step: WorkflowStep, stored_result: str, last_step_id: int) -> None:
     steps = WorkflowStep.objects.filter(execution=step.execution_id)
     inside = steps.filter(step_id__range=(step.step_id + 1, last_step_id), ended_at=None)
     inside.update(status="cancelled", ended_at=now, updated_at=now)
+    awaited = Execution.objects.filter(
+        parent=step.execution_id,
+        superseded=0,
+        awaited=True,
+        parent_step_id__range=(step.step_id, last_step_id),
+    ).exclude(status="completed")
+    _abandon(awaited, f"the result of step {step.step_id} of {step.execution} was supplied")
+    awaited.update(noticed_step_id=step.step_id)
     steps.filter(id=step.id).update(
         status="succeeded",
         stored_result=values.keep(stored_result, step.execution.root_id),
@@ -69,3 +77,12 @@ def supply(step: WorkflowStep, stored_result: str, last_step_id: int) -> None:
         ended_at=now,
         updated_at=now,
     )
+
+
+def _abandon(children: ExecutionQuerySet, reason: str) -> None:
+    """Cancel these subtrees, and keep the resume that is under way from reopening them."""
+    for child in children.without_values():
+        history.cancel_open_steps(stopping.cancel(child, reason=reason, force=True, alone=True))
+        stopped = Execution.objects.filter(status__in=("cancelled", "timeout"))
+        for part in (stopped.filter(id=child.id), stopped.below(child)):
+            part.update(stopped_by=None)

@@ -33,6 +33,9 @@ def failure(outcome: Outcome) -> ExecutionFailed:
         # The links between stay in the tree. Kept here, they would nest as deep as it is.
         error.error = cause
     verb = {"failed": "failed", "timeout": "timed out", "cancelled": "was cancelled"}
-    said = f"{type(cause).__name__}: {cause}"[:MESSAGE_LENGTH]
+    # From the masked text: this message is shown and logged where no secret is known.
+    shown = values.show(outcome.stored_error)
+    said = f"{shown['type']}: {shown['message']}" if cause is error else error.root_cause
+    said = said[:MESSAGE_LENGTH]
     message = f"{outcome.action_ref} #{outcome.id} {verb[outcome.status]}: {said}"
-    return ExecutionFailed(message, outcome.id, outcome.status, error)
+    return ExecutionFailed(message, outcome.id, outcome.status, error, said)

@@ -24,13 +24,12 @@ class Plan:
 
     def apply(self, actor: str = "", not_before: datetime | None = None) -> list[int]:
         """Call it under the same lock of the tree as the planning."""
+        planned = with_ids(list(self.ids)).values_list("id", flat=True)
+        stopped = set(planned.exclude(stopped_by=None))
         for _, rewind in self.rewinds:
             rewind.apply()
-        # Rewinding may have set aside children that were stopped along with their parent.
-        current = with_ids(list(self.ids)).filter(superseded=0)
-        ids = set(current.values_list("id", flat=True))
-        for aside in with_ids(list(self.ids - ids)).without_values():
-            ids -= set(Execution.objects.below(aside).values_list("id", flat=True))
+        # Rewinding may have abandoned children that were stopped along with their parent.
+        ids = self.ids - stopped.intersection(planned.filter(stopped_by=None))
         paused = with_ids(list(ids)).filter(status=Status.PAUSED)
         WorkflowExecution.objects.filter(id__in=paused.values("id")).update(pause_reason=None)
         return reopening.reopen(sorted(ids), actor, not_before)

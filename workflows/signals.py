@@ -10,6 +10,7 @@ from executions.statuses import FINAL, Kind
 from executions.text import checked_name
 from executions.tree import LARGEST_ID
 from workflows import schemas, statements
+from workflows.models import Signal
 
 
 class Queued(NamedTuple):
@@ -65,3 +66,7 @@ def next_for(execution_id: int, name: str) -> Queued | None:
 
 def take(signal: Queued, step_id: int) -> None:
     statements.TAKE_SIGNAL(id=signal.id, step=step_id)
+
+
+def restate(signal: Queued, stored_payload: str) -> None:
+    Signal.objects.filter(id=signal.id).update(stored_payload=stored_payload)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from inspect import Parameter
+from types import UnionType
 from typing import Annotated, Any, NotRequired
 
 import pydantic
@@ -16,10 +17,10 @@ from typing_extensions import TypedDict
 
 from executions import values
 from executions.errors import InvalidInput, UnstorableValue
+from executions.values import secrets
 from workflows import schemas
 from workflows.schemas import Schema
 
-SECRET_TYPES = (pydantic.SecretStr, pydantic.SecretStr | None)
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
 
@@ -30,6 +31,11 @@ class Signature:
         self._signature = inspect.signature(function)
         self.parameters = self._signature.parameters
         kinds = {parameter.kind: name for name, parameter in self.parameters.items()}
+        self._secret_defaults = [
+            parameter.default.get_secret_value()
+            for parameter in self.parameters.values()
+            if isinstance(parameter.default, pydantic.SecretStr)
+        ]
         self._keywords = kinds.get(Parameter.VAR_KEYWORD)
         self._by_name = not kinds.keys() & {Parameter.POSITIONAL_ONLY, Parameter.VAR_POSITIONAL}
 
@@ -39,6 +45,7 @@ class Signature:
             bound = self._signature.bind(*args, **kwargs).arguments
         except TypeError as error:
             raise TypeError(f"{self._name}(): {error}") from None
+        secrets.learn(self._secret_defaults)
         if self._keywords:
             bound.update(bound.pop(self._keywords, {}))
         for name in self._secrets:
@@ -47,6 +54,7 @@ class Signature:
         return bound
 
     def unbind(self, parameters: dict[str, Any]) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        secrets.learn(self._secret_defaults)
         if self._by_name:
             return (), parameters
         named = {name: parameters[name] for name in self.parameters if name in parameters}
@@ -90,7 +98,7 @@ class Signature:
 
     @cached_property
     def _secrets(self) -> list[str]:
-        return [name for name, hint in self.types.items() if hint in SECRET_TYPES]
+        return [name for name, hint in self.types.items() if is_secret(hint)]
 
     @cached_property
     def _adapter(self) -> pydantic.TypeAdapter[Any]:
@@ -117,6 +125,16 @@ class Signature:
             return Any
         is_model = isinstance(hint, type) and issubclass(hint, models.Model)
         return _by_primary_key(hint) if is_model else hint
+
+
+def is_secret(hint: Any) -> bool:
+    """Whether a string given for this type hint is a secret."""
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Annotated:
+        return is_secret(arguments[0])
+    if origin in (typing.Union, UnionType):
+        return any(map(is_secret, arguments))
+    return hint is pydantic.SecretStr
 
 
 def json_schema(adapter: pydantic.TypeAdapter[Any]) -> Schema:

@@ -3,7 +3,7 @@
 from executions.db.direct import remembered
 from executions.db.failures import Unsure
 from executions.db.locks import lock_name, lock_trees
-from executions.db.transactions import patience, read, write, write_together
+from executions.db.transactions import patience, read, write, write_promptly, write_together
 
 __all__ = [
     "Unsure",
@@ -13,5 +13,6 @@ __all__ = [
     "read",
     "remembered",
     "write",
+    "write_promptly",
     "write_together",
 ]

@@ -20,6 +20,8 @@ Row = tuple[Any, ...]
 #: SQLite's busy handler backs off to 100 ms, which starves a process beside a busy one.
 #: The shared connection gives up early instead, and its jobs are tried again.
 BUSY_MILLISECONDS = 10
+#: A job that waits longer than this for a lock, say a host's, goes on waiting by itself.
+LOCK_MILLISECONDS = 100
 
 # Every statement here is a handful of index look-ups. A plan that was made while a table was
 # small is kept as the table grows, so it must not be a scan.
@@ -98,7 +100,8 @@ class PostgreSQLSession:
         self._in_transaction = False
         self._statements, self._replan_at = 0, REPLAN_FIRST_AFTER
         idle = {"idle_in_transaction_session_timeout": int(conf().LEASE_SECONDS * 1000)}
-        raw.execute("; ".join(f"SET {name} = {value}" for name, value in (PLANNER | idle).items()))
+        chosen = PLANNER | idle | {"lock_timeout": LOCK_MILLISECONDS}
+        raw.execute("; ".join(f"SET {name} = {value}" for name, value in chosen.items()))
         connection.execute_wrappers.append(self._before_orm)
 
     def run(self, text: str, parameters: list[Any], wanted: bool) -> list[Row]:

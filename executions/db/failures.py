@@ -6,8 +6,9 @@ from django.db import Error, InterfaceError, OperationalError
 
 _SQLITE_CONTENTION = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL}
 _SQLITE_OUTAGE = {sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN}
-# Serialization failure, deadlock, lock timeout.
-_POSTGRESQL_CONTENTION = ("40001", "40P01", "55P03")
+_LOCK_TIMEOUT = "55P03"
+# Serialization failure, deadlock.
+_POSTGRESQL_CONTENTION = ("40001", "40P01", _LOCK_TIMEOUT)
 # Connection, resources, shutdown, I/O, idle in a transaction, read-only after a failover.
 _POSTGRESQL_OUTAGE = ("08", "53", "57P", "58", "25P03", "25006")
 
@@ -18,6 +19,10 @@ class Unsure(OperationalError):
 
 def is_contention(error: BaseException) -> bool:
     return _is_among(error, _SQLITE_CONTENTION, _POSTGRESQL_CONTENTION)
+
+
+def is_lock_timeout(error: BaseException) -> bool:
+    return _is_among(error, set(), (_LOCK_TIMEOUT,))
 
 
 def is_outage(error: BaseException) -> bool:

@@ -28,6 +28,8 @@ class Job:
     item: Any
     mode: Mode
     trees: Collection[int] = ()
+    #: It runs on its own thread's connection, never on a shared one.
+    apart: bool = False
 
 
 def perform(jobs: Sequence[Job]) -> list[Any]:

@@ -20,6 +20,7 @@ from django.db import Error, connections, transaction
 from executions.db import locks, writer
 from executions.db.failures import Unsure, is_contention, is_outage
 from executions.db.jobs import Job, Mode, perform
+from executions.db.sql import on_postgresql
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -46,6 +47,13 @@ def read(work: Callable[[], T]) -> T:
 def write(work: Callable[[], T], trees: Collection[int] = ()) -> T:
     """Run `work` in a transaction that holds the locks of the trees with these root ids."""
     result: T = _run(Job(_call_each, _bound(work), Mode.TRANSACTION, trees))
+    return result
+
+
+def write_promptly(work: Callable[[], T]) -> T:
+    """As `write`, but never behind others' jobs that wait for a row. For renewing leases."""
+    # On SQLite everyone waits for the same lock, and the shared connection is the first to get it.
+    result: T = _run(Job(_call_each, _bound(work), Mode.TRANSACTION, apart=on_postgresql()))
     return result
 
 
@@ -111,7 +119,7 @@ def _run(job: Job) -> Any:
 
 def _attempt(job: Job) -> Any:
     for_worker = patience.get() is not None
-    if not _under_event_loop() and (shared := writer.current(for_worker)):
+    if not job.apart and not _under_event_loop() and (shared := writer.current(for_worker)):
         try:
             # A worker's threads queue even to read, so that they need no connections.
             return shared.submit(job, queue=job.mode is not Mode.READ or for_worker)

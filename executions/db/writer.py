@@ -12,7 +12,7 @@ from typing import Any, cast
 from django.db import Error, connections
 
 from executions.db import direct
-from executions.db.failures import Unsure, is_outage, is_transient
+from executions.db.failures import Unsure, is_lock_timeout, is_outage, is_transient
 from executions.db.jobs import Job, Mode, perform
 
 #: How long a job queues behind a blocked commit before it tries on a connection of its own.
@@ -121,14 +121,15 @@ class Writer:
             self._connect()
             results = perform([ticket.job for ticket in tickets])
         except Exception as error:
-            if len(tickets) > 1 and not is_transient(error):
+            blocked = is_lock_timeout(error)
+            if len(tickets) > 1 and (blocked or not is_transient(error)):
                 for ticket in tickets:
                     self._commit([ticket])
                 return
             if is_outage(error):
                 self._disconnect()
             for ticket in tickets:
-                ticket.done, ticket.error = True, error
+                ticket.done, ticket.error = True, Overtaken() if blocked else error
         else:
             for ticket, result in zip(tickets, results, strict=True):
                 ticket.done, ticket.result = True, result

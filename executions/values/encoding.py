@@ -60,6 +60,7 @@ class Encoder:
         self.identity = identity
         #: Whether the value's identity would be written differently.
         self.has_more_than_identity = False
+        self.met_secret = False
         self._depth = 0
 
     def encode(self, value: Any) -> Any:
@@ -93,10 +94,11 @@ class Encoder:
             return self._marked(tag("bytes", _base64(value)), value.decode(errors="replace"))
         if kind is pydantic.SecretStr:
             secrets.learn(value.get_secret_value())
+            self.met_secret = True
             return tag("secret", _exact(value.get_secret_value()))
         if kind is secrets.Hidden:
             secrets.learn(value.value)
-            self.has_more_than_identity = True
+            self.met_secret = self.has_more_than_identity = True
             inner = self.encode(value.value)
             return inner if self.identity else tag("hidden", inner)
         return self._instance(value)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import nullcontext
 from typing import Any
 
 from django.apps import apps
@@ -9,6 +10,7 @@ from django.apps import apps
 from executions import db
 from executions.conf import conf
 from executions.errors import NotFound, UnstorableValue, ValueTooLarge
+from executions.values import secrets
 from executions.values.decoding import decode
 from executions.values.display import simplify
 from executions.values.encoding import Encoder, tag
@@ -37,7 +39,7 @@ def dump_error(error: BaseException) -> str:
     try:
         return dump(error)
     except Exception:
-        kept = Encoder().encode(Exception(message_of(error)[:1000]))
+        kept = Encoder().encode(Exception(secrets.mask(message_of(error))[:1000]))
         names = [f"{cls.__module__}:{cls.__qualname__}" for cls in type(error).__mro__]
         kept["v"] |= {"type": type(error).__name__, "classes": names}
         return _to_json(kept)
@@ -45,7 +47,13 @@ def dump_error(error: BaseException) -> str:
 
 def _dump(value: Any, what: str, encoder: Encoder) -> str:
     try:
-        text = _to_json(encoder.encode(value))
+        data = encoder.encode(value)
+        if encoder.met_secret and not encoder.identity:
+            # Text that came before a secret may contain it, so learn them all and begin again.
+            with secrets.scope() if secrets.known() is None else nullcontext():
+                encoder.encode(value)
+                data = encoder.encode(value)
+        text = _to_json(data)
     except (UnstorableValue, RecursionError) as error:
         raise UnstorableValue(f"{what} cannot be stored: {error}") from None
     return _within_limit(text, what)

@@ -7,6 +7,7 @@ from django.db import connections
 from executions.models import Execution
 from tests.support.runs import children, events, failure, row, status, steps
 from workflows import (
+    Dataflow,
     ExecutionFailed,
     InvalidInput,
     ResumeRefused,
@@ -287,3 +288,40 @@ def test_what_cannot_be_resumed_is_refused_and_left_alone(attune):
     with pytest.raises(ResumeRefused, match="has completed; rerun it"):
         handle.resume()
     assert len(events(handle, "resume")) == 1
+
+
+@pytest.mark.parametrize("stop", ["cancel", "pause"])
+def test_a_supplied_result_does_not_bring_back_the_child_that_it_stands_for(attune, stop):
+    do = Shop()
+    inner = workflow(name="inner")(lambda: (sleep(10), do("charge")))
+    pay = workflow(name="pay")(lambda: inner())
+    handle = workflow(lambda: pay()).start()
+    attune.run_until_idle()
+    getattr(handle, stop)()
+    assert handle.resume(from_step=1, result="paid by hand") == 1
+    attune.advance(20)
+    assert (handle.result(), do.calls, children(handle)[0].status) == (
+        "paid by hand",
+        [],
+        "cancelled",
+    )
+
+
+def test_going_back_before_a_keyed_child_that_failed_starts_it_anew(attune):
+    do = Shop("work")
+    child = workflow(name="child")(lambda: do("work"))
+    handle = workflow(lambda: child.options(key="once")()).start()
+    failure(handle)
+    do.broken.clear()
+    handle.resume(from_step=1)
+    assert (handle.result(), [one.key for one in children(handle)]) == ("work", [None, "once"])
+
+
+def test_a_task_that_timed_out_has_its_retries_again(attune):
+    flow = Dataflow("flow")
+    flow.step(workflow(name="slow")(lambda: sleep(10_000)), name="slow", timeout=10, retries=2)
+    handle = flow.start()
+    failure(handle)
+    handle.resume()
+    failure(handle)
+    assert children(handle)[0].attempt == 6

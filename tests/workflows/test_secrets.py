@@ -1,8 +1,9 @@
 import json
 import logging
+from typing import Annotated
 
 import pytest
-from pydantic import BaseModel, SecretStr
+from pydantic import BaseModel, Field, SecretStr
 
 from executions import values
 from executions.models import Event, Execution
@@ -18,7 +19,7 @@ from workflows import (
     step,
     workflow,
 )
-from workflows.models import WorkflowStep
+from workflows.models import Signal, WorkflowStep
 
 MARKER = "made-up'marker"
 
@@ -92,3 +93,41 @@ def test_a_secret_in_an_answer_is_masked_even_in_its_refusal(attune):
     handle.send("login", {"password": MARKER})
     assert handle.result() == MARKER
     assert "marker" not in everything_shown() + str(refusal.value)
+
+
+def test_a_secret_is_masked_in_text_that_stands_before_or_beside_it(attune):
+    login = step(name="login")(lambda: {"header": f"Bearer {MARKER}", "token": SecretStr(MARKER)})
+    workflow(name="inside")(lambda: bool(login()))()
+    action(name="beside")(lambda url, token: None)(f"/?key={MARKER}", SecretStr(MARKER))
+    assert "marker" not in everything_shown()
+
+
+@pytest.mark.parametrize("padding", range(1975, 1990, 3))
+def test_no_part_of_a_secret_is_in_the_error_that_a_caller_gets(attune, padding):
+    @action
+    def fetch(token: SecretStr):
+        raise ValueError("x" * padding + token.get_secret_value())
+
+    error = failure(workflow(lambda: fetch(MARKER)).start())
+    assert "made" not in everything_shown() + str(error)
+
+
+def test_a_secret_is_known_behind_annotated_and_as_a_default(attune):
+    @action
+    def annotated(token: Annotated[SecretStr | None, Field(description="The key")]):
+        return token.get_secret_value()
+
+    @action
+    def default(token: SecretStr = SecretStr(MARKER)):  # noqa: B008
+        return token.get_secret_value()
+
+    assert annotated(MARKER) == default() == MARKER
+    assert "marker" not in everything_shown()
+
+
+def test_a_secret_in_an_early_answer_is_masked_once_it_is_received(attune):
+    schema = {"properties": {"password": {"writeOnly": True}}}
+    handle = workflow(lambda: receive("login", schema=schema)).start()
+    handle.send("login", {"password": MARKER})
+    assert handle.result() == {"password": MARKER}
+    assert values.show(Signal.objects.get().stored_payload) == {"password": "**********"}

@@ -1,34 +1,40 @@
+from dataclasses import dataclass
 from functools import partial
 from itertools import count
+from typing import Any
 
 from executions import values
+from executions.ending import Failure
 from executions.errors import InvalidInput
 from executions.models import Execution
 from workflows.drivers import Driver, ResumeRequest, Rewind
+from workflows.retries import is_worth_retrying
 from workflows.runtime.caller import ClaimCaller
-from workflows.runtime.claim import Claim
+from workflows.runtime.claim import Claim, Stop
+
+
+@dataclass(frozen=True)
+class Raised:
+    """An action's error. If it was paused meanwhile, this is kept as its result until a resume."""
+
+    error: BaseException
 
 
 class ActionDriver(Driver):
     def advance(self, claim: Claim) -> None:
-        if claim.row.stored_result is not None:
-            # It finished after it was stopped, or an operator supplied the result.
-            claim.complete(values.load(claim.row.stored_result), keep_if_stopped=True)
+        # There is one already if it ended after it was stopped, or an operator supplied it.
+        stored = claim.row.stored_result
+        outcome = _call(claim) if stored is None else values.load(stored)
+        if claim.unwinding:
             return
-        caller = ClaimCaller(claim)
-        for mishaps in count():
-            claim.check_afresh()
-            try:
-                result = caller.run_definition()
-            except Exception as error:
-                if claim.unwinding or claim.is_interrupted():
-                    return
-                if not caller.recovers_from(error, mishaps):
-                    raise
-            else:
-                if not claim.unwinding:
-                    claim.complete(result, keep_if_stopped=True)
-                return
+        if not isinstance(outcome, Raised):
+            claim.complete(outcome, keep_if_stopped=True)
+            return
+        try:
+            claim.fail(Failure.of(outcome.error), retryable=is_worth_retrying(outcome.error))
+        except Stop:
+            if not claim.is_interrupted():
+                claim.keep(values.dump(outcome))
 
     def rewind(self, execution: Execution, request: ResumeRequest) -> Rewind:
         if request.from_step is not None:
@@ -37,6 +43,19 @@ class ActionDriver(Driver):
         if request.result is None:
             return Rewind(["the action"])
         return Rewind(apply=partial(_supply, execution, request.result))
+
+
+def _call(claim: Claim) -> Any:
+    caller = ClaimCaller(claim)
+    for mishaps in count():
+        claim.check_afresh()
+        try:
+            return caller.run_definition()
+        except Exception as error:
+            if claim.unwinding or claim.is_interrupted():
+                claim.stop()  # it gave up as it was asked to, which is no failure
+            if not caller.recovers_from(error, mishaps):
+                return Raised(error)
 
 
 def _supply(execution: Execution, result: str) -> None:

@@ -22,9 +22,9 @@ class CodeDriver(Driver):
             body.check_returned()
             if run.history:
                 run.abort(Mismatch(min(run.history), None))
-        except KeyboardInterrupt:
-            raise
         except BaseException as raised:
+            if claim.host.is_interruption(raised):
+                raise
             error = raised
         body.closed = True
         run.close()

@@ -140,7 +140,7 @@ class _Attempts:
 
     def fail(self, frame: Frame, error: BaseException) -> None:
         run, step_id = self._run, frame.record.step_id
-        if isinstance(error, Stop | KeyboardInterrupt):
+        if isinstance(error, Stop) or run.claim.host.is_interruption(error):
             raise error
         with run.lock:
             if frame.overrun is frame and not self._parent.overrun:
@@ -157,7 +157,9 @@ class _Attempts:
                 failed = frame.record.failed(failure, run.skip_nested(step_id))
                 retryable = is_worth_retrying(error)
                 work = partial(self._record_attempt, failed, failure, retryable)
-                self.record = run.transact(work, stopped_too=True)
+                # Retrying what is inside it may reopen children, which a stop must prevent.
+                # Nothing is lost: that failure is recorded, and the replay comes back here.
+                self.record = run.transact(work, stopped_too=failure.step_id == step_id)
             if not self.record.is_finished:
                 run.go_back_to(step_id)
 

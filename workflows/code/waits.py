@@ -78,6 +78,9 @@ def _take(frame: Frame, record: Record, question: Question, signal: signals.Queu
 
     def take() -> Record:
         signals.take(signal, record.step_id)
+        if question.shape is not None and record.stored_result:
+            # If it was sent before the question was asked, its secrets were not known as such.
+            signals.restate(signal, values.keep(record.stored_result, claim.lease.root_id))
         if rejection:
             note = partial(ledger.record, claim.id, claim.lease.root_id, Event.Kind.WARNING)
             note(rejection, step_id=record.step_id, pass_number=record.pass_number)

@@ -10,7 +10,7 @@ from executions.statuses import Kind
 from workflows.dataflow.wiring import Wiring
 from workflows.definitions import Definition, FunctionDefinition, Options
 from workflows.schemas import Schema
-from workflows.signatures import SECRET_TYPES, Signature
+from workflows.signatures import Signature, is_secret
 
 Predicate = Callable[[dict[str, Any]], object]
 
@@ -98,7 +98,7 @@ class DataflowDefinition(Definition):
             for step in self.wiring.steps.values()
             if variable in step.inputs
         ]
-        return min(hints, key=lambda hint: (hint not in SECRET_TYPES, hint is Any), default=Any)
+        return min(hints, key=lambda hint: (not is_secret(hint), hint is Any), default=Any)
 
 
 def inputs_of(definition: FunctionDefinition | DataflowDefinition) -> dict[str, bool]:

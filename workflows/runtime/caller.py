@@ -10,9 +10,11 @@ from functools import partial
 from typing import Any, TypeVar
 
 from asgiref.sync import async_to_sync
+from django.conf import settings
+from django.db import connection
 
 from executions.creation import Origin
-from executions.db.failures import is_transient
+from executions.db.failures import is_lock_timeout, is_transient
 from workflows import starting
 from workflows.callers import Caller, seconds_until
 from workflows.context import acting_as, in_event_loop
@@ -118,7 +120,7 @@ class ClaimCaller(Caller):
 
     def recovers_from(self, error: BaseException, mishaps: int) -> bool:
         """Whether the database was to blame, and is back. That uses up no retry."""
-        if mishaps >= DATABASE_MISHAPS or not is_transient(error):
+        if mishaps >= DATABASE_MISHAPS or not _is_mishap(error):
             return False
         connections.refresh(force=True)
         time.sleep(0.01 * mishaps)
@@ -140,3 +142,9 @@ class ClaimCaller(Caller):
 
     def _idle(self) -> AbstractContextManager[Any]:
         return self.claim.host.idle(self.claim.lease)
+
+
+def _is_mishap(error: BaseException) -> bool:
+    """A lock timeout is one that the code asked for, and other databases are its own affair."""
+    is_ours = len(settings.DATABASES) == 1 or connection.errors_occurred
+    return is_transient(error) and not is_lock_timeout(error) and is_ours

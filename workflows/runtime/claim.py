@@ -116,10 +116,14 @@ class Claim:
                 return
             self.status = status
             self.held = status is not None
+            # Under a lease, "waiting" is for the retry after a timeout.
+            gives_up = status in (None, "cancelled", "timeout", "waiting")
+            self._interrupted |= gives_up
         if status is None:
             self.host.let_go(lease)
-        if status in (None, "cancelled", "timeout"):
-            self.interrupt()
+        elif gives_up:
+            self.host.gave_up_on(lease)
+        self.prod()
 
     def interrupt(self) -> None:
         """Ask the code in flight to give up."""
@@ -230,16 +234,24 @@ class Claim:
         if self.guard(db.write_together, ending.complete, completion, [lease.root_id]):
             self._let_go()
         elif keep_if_stopped:
-            self.write(
-                lambda: lease.row().update(stored_result=values.keep(stored, lease.root_id)),
-                stopped_too=True,
-            )
+            self.keep(stored)
+
+    def keep(self, stored: str) -> None:
+        """Leave the outcome of work that ended after a stop, for the claim after the resume."""
+        lease = self.lease
+        self.write(
+            lambda: lease.row().update(stored_result=values.keep(stored, lease.root_id)),
+            stopped_too=True,
+        )
 
     def fail(self, failure: Failure, *, retryable: bool = True) -> None:
-        """End this attempt with an error. Another follows if the execution has retries left."""
+        """End this attempt with an error. Another follows if the execution has retries left.
+
+        If it has been stopped meanwhile, it stays so, and `Stop` is raised.
+        """
         lease = self.lease
         self.guard(self.journal.flush, lease)
-        self.write(lambda: attempts.fail(lease, failure, retryable=retryable), stopped_too=True)
+        self.write(lambda: attempts.fail(lease, failure, retryable=retryable))
         self._let_go()
 
     def release(self, why: str = "its worker is stopping", delay: float = 0) -> None:

@@ -39,8 +39,8 @@ def _advance(claim: Claim) -> None:
         if (kind := claim.definition.kind) != claim.row.kind:
             raise LoadError(f"it was started as kind {claim.row.kind}, and is now of kind {kind}")
         driver_for(claim.row.kind).advance(claim)
-    except (Stop, KeyboardInterrupt):
-        raise
     except BaseException as error:
+        if isinstance(error, Stop) or claim.host.is_interruption(error):
+            raise
         if not claim.unwinding:
             claim.fail(Failure.of(error), retryable=is_worth_retrying(error))

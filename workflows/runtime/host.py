@@ -24,11 +24,18 @@ class Host:
     def __init__(self) -> None:
         self.name = f"{socket.gethostname()[:200]}:{os.getpid()}:{secrets.token_hex(2)}"
 
+    def is_interruption(self, error: BaseException) -> bool:
+        """Whether this is a person's Ctrl-C. On a worker's thread it is user code's own error."""
+        return isinstance(error, KeyboardInterrupt) and not self.has_threads
+
     def took(self, claim: Claim) -> None:
         """The claim has a lease from now on."""
 
     def let_go(self, lease: Lease) -> None:
         """The lease has been given up or lost. This may be said more than once."""
+
+    def gave_up_on(self, lease: Lease) -> None:
+        """Its execution was cancelled or timed out. The code in flight may never return."""
 
     def spot_for(self, lease: Lease) -> Spot | None:
         """Somewhere for an execution that is about to park to stay in memory, if there is room."""

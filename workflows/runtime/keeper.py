@@ -44,21 +44,23 @@ class Keeper(Host):
         self._published = -1
         self._leaving = False
         self._closed = threading.Event()
-        self._has_claims = threading.Event()
+        self._has_claims = threading.Condition()
         self._stirred = threading.Event()
 
     @contextmanager
     def running(self) -> Iterator[None]:
         self.announce()
-        duties = {"heartbeat": self._beat, "watch": self._watch}
+        duties = {"heartbeat": self._beat, "watch": self._watch, "flush": self._flush}
         with ExitStack() as stack:
             stack.enter_context(bus.listening(bus.Topic.STOPPED, self._stir))
             threads = [self.spawn(name, duty) for name, duty in duties.items()]
             try:
                 yield
             finally:
-                for event in (self.giving_up, self._closed, self._has_claims, self._stirred):
+                for event in (self.giving_up, self._closed, self._stirred):
                     event.set()
+                with self._has_claims:
+                    self._has_claims.notify_all()
                 for thread in threads:
                     thread.join(conf().SHUTDOWN_SECONDS)
                 with suppress(Error):
@@ -94,8 +96,8 @@ class Keeper(Host):
     def took(self, claim: Claim) -> None:
         self._claims[claim.lease] = claim
         claim.leaving = claim.leaving or self._leaving
-        if not self._has_claims.is_set():
-            self._has_claims.set()
+        with self._has_claims:
+            self._has_claims.notify_all()
 
     def let_go(self, lease: Lease) -> None:
         self._claims.pop(lease, None)
@@ -131,7 +133,7 @@ class Keeper(Host):
                 update_fields=["refs", "seen_at", "expires_at"],
             )
 
-        db.write(sign)
+        db.write_promptly(sign)
 
     def _beat(self) -> None:
         pause = interval = conf().LEASE_SECONDS / RENEWALS_PER_LEASE
@@ -144,26 +146,34 @@ class Keeper(Host):
 
     def _renew(self) -> bool:
         ids = {lease.execution_id for lease in list(self._claims)}
-        return not ids or db.write(lambda: leases.renew(self.name, ids)) == len(ids)
+        return not ids or db.write_promptly(lambda: leases.renew(self.name, ids)) == len(ids)
 
     def _stir(self, ids: Collection[int]) -> None:
         self._stirred.set()
 
     def _watch(self) -> None:
-        while not self._closed.is_set():
-            self._has_claims.clear()
-            if not self._claims and not self._closed.is_set():
-                self._has_claims.wait()
-            self._stirred.wait(WATCH_SECONDS)
+        for claims in self._now_and_then(self._stirred):
             self._stirred.clear()
-            if claims := dict(self._claims):
-                with self.surviving("Watching running executions"):
-                    self._look_after(claims)
+            with self.surviving("Watching for cancels"):
+                self._look_after(claims)
 
     def _look_after(self, claims: dict[Lease, Claim]) -> None:
         for lease, status in db.read(lambda: leases.standing(claims)).items():
             claims[lease].observe(lease, status)
-        for claim in claims.values():
-            if claim.held:
-                with suppress(Stop, LeaseLost):
-                    claim.flush()
+
+    def _flush(self) -> None:
+        """Apart from `_watch`, because a write can be kept waiting for a row."""
+        for claims in self._now_and_then(self._closed):
+            for claim in claims.values():
+                with self.surviving("Writing progress"), suppress(Stop, LeaseLost):
+                    if claim.held:
+                        claim.flush()
+
+    def _now_and_then(self, sooner: threading.Event) -> Iterator[dict[Lease, Claim]]:
+        """The claims, every `WATCH_SECONDS` for as long as there are any."""
+        while not self._closed.is_set():
+            with self._has_claims:
+                self._has_claims.wait_for(lambda: self._claims or self._closed.is_set())
+            sooner.wait(WATCH_SECONDS)
+            if claims := dict(self._claims):
+                yield claims

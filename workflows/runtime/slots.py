@@ -62,6 +62,12 @@ class Slots(Keeper):
         super().let_go(lease)
         if lease in self._taken:
             self._taken.discard(lease)
+            self._idling.discard(lease)
+            self._on_free()
+
+    def gave_up_on(self, lease: Lease) -> None:
+        if lease in self._taken and lease not in self._idling:
+            self._idling.add(lease)
             self._on_free()
 
     def spot_for(self, lease: Lease) -> Spot | None:

@@ -96,6 +96,7 @@ def test_a_step_that_kills_every_worker_fails_after_a_bounded_count(spawn, folde
         worker = spawn(FLOWS, MAX_CRASHES=2)
     assert isinstance(failure(handle).error, WorkerLost)
     assert (calls(folder), worker.is_dead) == (["die", "die"], False)
+    assert "running" not in steps(handle, "status")
 
 
 def test_gathered_results_pair_up_after_a_kill_in_a_hundred_runs(spawn, folder):

@@ -7,7 +7,7 @@ from django.db.models.functions import Coalesce
 
 from executions import bus, clock, ending, transitions
 from executions.fields import MomentField
-from executions.models import Execution, ExecutionQuerySet
+from executions.models import Event, Execution, ExecutionQuerySet
 from executions.statuses import Status
 from executions.transitions import with_ids
 
@@ -20,6 +20,12 @@ def stopped_with(execution: Execution) -> ExecutionQuerySet:
     if execution.stopped_by is None:
         return Execution.objects.none()
     return Execution.objects.filter(root=execution.root_id, stopped_by=execution.stopped_by)
+
+
+def paused_through(top: Execution) -> ExecutionQuerySet:
+    """What pauses of `top` hold still. It is not among them if it had ended by then."""
+    pauses = Event.objects.filter(execution=top, kind=Event.Kind.PAUSE).values("id")
+    return Execution.objects.filter(status=Status.PAUSED, stopped_by__in=pauses).below(top)
 
 
 def reopen(ids: list[int], actor: str = "", not_before: datetime | None = None) -> list[int]:

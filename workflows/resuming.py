@@ -36,6 +36,9 @@ class Plan:
 
 
 def plan(target: Execution, request: ResumeRequest) -> Plan:
+    paused = set(reopening.paused_through(target).values_list("id", flat=True))
+    if paused and request.is_plain and target.status in (*ACTIVE, Status.COMPLETED):
+        return Plan(paused)
     if target.status in ACTIVE:
         raise ResumeRefused(f"{target} is {target.status}, so there is nothing to resume")
     if target.status == Status.COMPLETED:
@@ -45,6 +48,7 @@ def plan(target: Execution, request: ResumeRequest) -> Plan:
     found = Plan()
     _add(found, target, request)
     _add_children(found, request.force)
+    found.ids |= paused
     stopped = reopening.stopped_with(target).without_values().order_by("id")
     _add_ancestors(found, stopped.first() or target, request.force)
     return found

@@ -325,3 +325,27 @@ def test_a_task_that_timed_out_has_its_retries_again(attune):
     handle.resume()
     failure(handle)
     assert children(handle)[0].attempt == 6
+
+
+@pytest.mark.parametrize("ends", ["completed", "failed"])
+def test_resume_undoes_the_pause_of_what_an_ended_parent_left_running(attune, ends):
+    @workflow
+    def child():
+        return receive("go")
+
+    @step
+    def last():
+        if ends == "failed" and current().attempt == 1:
+            raise RuntimeError("not yet")
+
+    @workflow
+    def parent():
+        child.start()
+        last()
+
+    handle = parent.start()
+    attune.run_until_idle()
+    assert (status(handle), handle.pause()) == (ends, 1)
+    handle.resume()
+    attune.run_until_idle()
+    assert (status(handle), children(handle)[0].status) == ("completed", "waiting")

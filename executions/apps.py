@@ -9,6 +9,8 @@ class ExecutionsConfig(AppConfig):
     default_auto_field = "django.db.models.BigAutoField"
 
     def ready(self) -> None:
+        from executions.db.server_time import follow
         from executions.db.sqlite import tune
 
         connection_created.connect(tune, dispatch_uid="attune.sqlite")
+        connection_created.connect(follow, dispatch_uid="attune.clock")

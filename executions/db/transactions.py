@@ -37,6 +37,8 @@ patience: ContextVar[threading.Event | None] = ContextVar("attune.patience", def
 #: Rises with each outage, so that holders of other connections know to check theirs.
 outages = 0
 _complained_at: float | None = None
+#: The jobs that an outage has failed, and that are being tried again.
+_held_up: set[Job] = set()
 
 
 def read(work: Callable[[], T]) -> T:
@@ -87,11 +89,20 @@ def _run(job: Job) -> Any:
     connection = connections["default"]
     if connection.in_atomic_block or writer.is_shared(connection):
         return _join(job)
+    try:
+        result = _insist(job)
+    finally:
+        _held_up.discard(job)
+    if _complained_at is not None and job.mode is not Mode.READ:
+        _note_recovery()
+    return result
+
+
+def _insist(job: Job) -> Any:
     began = time.monotonic()
-    reconnected = False
     while True:
         try:
-            result = _attempt(job)
+            return _attempt(job)
         except Error as error:
             giving_up = patience.get()
             patient = giving_up is not None and not giving_up.is_set()
@@ -102,19 +113,16 @@ def _run(job: Job) -> Any:
                 continue
             if not is_outage(error):
                 raise
+            reconnected = job in _held_up
+            _held_up.add(job)
             _note_outage(error, patient)
             with suppress(Error):
-                connection.close()
+                connections["default"].close()
             if isinstance(error, Unsure) and job.mode is Mode.TRANSACTION:
                 raise
             if reconnected and not patient:
                 raise
             time.sleep(RECONNECT_SECONDS if reconnected else 0)
-            reconnected = True
-        else:
-            if _complained_at is not None and job.mode is not Mode.READ:
-                _note_recovery()
-            return result
 
 
 def _attempt(job: Job) -> Any:
@@ -149,5 +157,7 @@ def _note_outage(error: Error, patient: bool) -> None:
 
 def _note_recovery() -> None:
     global _complained_at
-    _complained_at = None
-    logger.warning("The database is back; work continues.")
+    # On a full disk a small write can succeed while another still fails.
+    if not _held_up and _complained_at is not None:
+        _complained_at = None
+        logger.warning("The database is back; work continues.")

@@ -38,7 +38,6 @@ class Keeper(Host):
             "queues": None if queues is None else list(queues),
             "concurrency": concurrency,
             "engine": engine,
-            "started_at": clock.now(),
         }
         self._claims: dict[Lease, Claim] = {}
         self._published = -1
@@ -84,6 +83,8 @@ class Keeper(Host):
     def surviving(self, duty: str) -> Iterator[None]:
         try:
             yield
+        except db.Unsure:
+            self._closed.wait(RENEW_AGAIN_SECONDS)  # the outage has been logged
         except Exception:
             if not self.giving_up.is_set():
                 logger.exception("%s failed, and will be tried again.", duty)

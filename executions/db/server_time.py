@@ -1,0 +1,23 @@
+"""Sets the clock as a connection opens, for a process that may never open a transaction of ours.
+
+A site that starts work inside its own transactions would otherwise date it by its own clock.
+"""
+
+import time
+from typing import Any
+
+from executions import clock
+
+TRUST_SECONDS = 60.0
+
+_ask_at = 0.0
+
+
+def follow(connection: Any, **kwargs: Any) -> None:
+    global _ask_at
+    is_ours = connection.vendor == "postgresql" and connection.alias == "default"
+    if is_ours and time.monotonic() >= _ask_at:
+        with connection.wrap_database_errors:
+            [(now,)] = connection.connection.execute("SELECT date_part('epoch', clock_timestamp())")
+        clock.follow(now)
+        _ask_at = time.monotonic() + TRUST_SECONDS

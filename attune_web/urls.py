@@ -2,7 +2,7 @@
 
 from django.urls import URLPattern, URLResolver, include, path, re_path
 
-from attune_web import health
+from attune_web import health, metrics
 from attune_web.signin import views as signin
 
 app_name = "attune"
@@ -11,6 +11,7 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("sign-in/", signin.sign_in, name="sign_in"),
     path("sign-out/", signin.sign_out, name="sign_out"),
     re_path(r"^healthz/?$", health.healthz, name="healthz"),
+    re_path(r"^metrics/?$", metrics.Metrics.as_view(), name="metrics"),
     path("api/v1/", include("attune_web.api.urls")),
     path("", include("attune_web.dashboard.urls")),
 ]

@@ -46,6 +46,14 @@ def _celery_queue(queue: str) -> str:
     return str(app().conf.task_default_queue) if queue == "default" else queue
 
 
+def _route(queue: str) -> Any:
+    """None if the project has turned `task_create_missing_queues` off, and has no such queue."""
+    try:
+        return app().amqp.queues[_celery_queue(queue)]
+    except KeyError:
+        return None
+
+
 class Broker:
     def __init__(self) -> None:
         self._connection: Any = None
@@ -55,9 +63,7 @@ class Broker:
         """One message for each id and queue."""
         for execution_id, queue in executions:
             with self._connected() as connection:
-                try:
-                    route = app().amqp.queues[_celery_queue(queue)]
-                except KeyError:
+                if (route := _route(queue)) is None:
                     logger.error("Celery has no queue %r for #%s.", queue, execution_id)
                     continue
                 app().send_task(
@@ -70,14 +76,13 @@ class Broker:
                 )
 
     def is_empty(self, queue: str) -> bool:
-        with self._connected() as connection, connection.channel() as channel:
-            try:
-                return not channel.queue_declare(_celery_queue(queue), passive=True).message_count
-            except connection.channel_errors as error:
-                # Redis keeps no list for an empty queue, and so cannot find it.
-                if str(getattr(error, "reply_code", "")) != "404":
-                    raise
-                return True
+        with self._connected() as connection:
+            if (route := _route(queue)) is None:
+                return False
+            # Asked passively, Redis finds no queue that is empty, and none under a key prefix.
+            passive = bool(route.no_declare) and connection.transport.driver_type == "amqp"
+            found = route(connection.default_channel).queue_declare(passive=passive)
+            return not found.message_count
 
     def close(self) -> None:
         connection, self._connection = self._connection, None

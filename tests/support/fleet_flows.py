@@ -1,0 +1,204 @@
+"""What the engines are given to run. Marks and gates are files in a folder of the test's."""
+
+import asyncio
+import os
+import signal
+import time
+from pathlib import Path
+
+from tests.shop.models import Order
+from workflows import (
+    Dataflow,
+    action,
+    asleep,
+    current,
+    get,
+    loading,
+    receive,
+    sleep,
+    step,
+    workflow,
+)
+
+
+@step
+def mark(folder: str, name: str) -> str:
+    with open(Path(folder, "marks"), "a") as marks:
+        marks.write(f"{name}\n")
+    return name
+
+
+@step
+def hold(folder: str, name: str) -> str:
+    """Runs until the test opens the gate."""
+    mark.function(folder, name)
+    while not Path(folder, "gate").exists():
+        if current().cancelled:
+            mark.function(folder, "gave up")
+            raise InterruptedError
+        time.sleep(0.01)
+    return name
+
+
+@step
+def need_gate(folder: str) -> str:
+    if not Path(folder, "gate").exists():
+        raise RuntimeError("the gate is shut")
+    return "open"
+
+
+@step
+def die_once(folder: str) -> None:
+    if not (died := Path(folder, "died")).exists():
+        died.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+@step(atomic=True)
+def place_order(name: str) -> str:
+    return Order.objects.create(name=name).name
+
+
+@step
+def work_for(seconds: float) -> float:
+    time.sleep(seconds)
+    return seconds
+
+
+@action(name="engines.double")
+def double(n: int) -> int:
+    return 2 * n
+
+
+@action(name="engines.held")
+def held(folder: str) -> str:
+    return hold(folder, "held")
+
+
+@action(name="engines.gated")
+def gated(folder: str) -> str:
+    return need_gate(folder)
+
+
+@action(name="engines.third_time", retries=2, retry_delay=0.1)
+def third_time() -> int:
+    if current().attempt < 3:
+        raise RuntimeError("not yet")
+    return current().attempt
+
+
+@action(name="engines.countdown")
+def countdown(n: int) -> int:
+    return n and 1 + countdown(n - 1)
+
+
+@action(name="engines.await_other")
+def await_other(execution_id: int) -> int:
+    return get(execution_id).result()
+
+
+@action(name="engines.alone", concurrency=1)
+def alone(folder: str) -> None:
+    mark(folder, "in")
+    work_for(0.05)
+    mark(folder, "out")
+
+
+@workflow(name="engines.code")
+def code(n: int) -> list[int]:
+    place_order(f"order of #{current().execution_id}")
+    return [double(n), *double.map(range(5), concurrency=2)]
+
+
+@workflow(name="engines.asynchronous")
+async def asynchronous(n: int) -> int:
+    await asleep(0.01)
+    await asyncio.sleep(0)
+    return await double.acall(n)
+
+
+@workflow(name="engines.nap")
+def nap(seconds: float) -> None:
+    sleep(seconds)
+
+
+@workflow(name="engines.approval")
+def approval() -> str:
+    return receive("answer")
+
+
+@workflow(name="engines.long_step")
+def long_step(folder: str, seconds: float) -> float:
+    mark(folder, "began")
+    return work_for(seconds)
+
+
+@workflow(name="engines.endless")
+def endless(folder: str) -> int:
+    count = 0
+    while not is_open(folder, count):
+        count += 1
+    return count
+
+
+@step
+def is_open(folder: str, count: int) -> bool:
+    mark.function(folder, str(count))
+    time.sleep(0.02)
+    return Path(folder, "gate").exists()
+
+
+@step
+def count_orders(n: int) -> int:
+    return Order.objects.count()
+
+
+@workflow(name="engines.querying")
+def querying(steps: int) -> int:
+    return len([count_orders(n) for n in range(steps)])
+
+
+@step
+def query_around_hold(folder: str) -> int:
+    Order.objects.count()
+    hold.function(folder, "held")
+    return Order.objects.count()
+
+
+@workflow(name="engines.interrupted")
+def interrupted(folder: str) -> int:
+    place_order(f"order of #{current().execution_id}")
+    return query_around_hold(folder)
+
+
+@workflow(name="engines.crashing")
+def crashing(folder: str) -> str:
+    mark(folder, "before")
+    die_once(folder)
+    return mark(folder, "after")
+
+
+@action(name="engines.first")
+def first(folder: str) -> str:
+    return mark(folder, "first")
+
+
+@action(name="engines.second")
+def second(folder: str, how: str) -> str:
+    return hold(folder, "second") if how == "hold" else need_gate(folder)
+
+
+# The same two parts, one after the other, in each kind. The graph is in fleet_flows.yaml.
+
+
+@workflow(name="engines.code_pair")
+def code_pair(folder: str, how: str) -> dict[str, str]:
+    first(folder)
+    return {"answer": second(folder, how)}
+
+
+dataflow_pair = Dataflow("engines.dataflow_pair")
+dataflow_pair.step(first, name="first", output="began")
+dataflow_pair.step(second, name="second", output="answer", after=["first"])
+
+loading.load([str(Path(__file__).with_suffix(".yaml"))])

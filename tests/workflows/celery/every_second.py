@@ -1,0 +1,3 @@
+from workflows import schedule
+
+schedule("engines.double", "* * * * * *", name="tick", parameters={"n": 1})

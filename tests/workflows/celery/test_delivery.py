@@ -1,0 +1,163 @@
+"""What becomes of messages: duplicated, lost, or held up by a broker that is away."""
+
+import os
+import signal
+import subprocess
+import sys
+from datetime import timedelta
+
+import pytest
+
+from executions import clock
+from executions.models import Execution
+from tests.support.desk import FLOWS
+from tests.support.fleets import BROKERS, CeleryFleet
+from tests.support.processes import ROOT
+from tests.support.runs import reaches, row
+from tests.support.servers import Redis
+from tests.support.waiting import PATIENCE_SECONDS, eventually
+
+pytest.importorskip("celery")
+
+from workflows.celery import courier, setup
+from workflows.celery.broker import TASK, Broker
+from workflows.celery.resending import Resending
+from workflows.celery.timers import Timers
+
+pytestmark = [pytest.mark.broker, pytest.mark.django_db(transaction=True)]
+
+REDIS = BROKERS["redis"]
+
+
+@pytest.fixture(params=BROKERS)
+def url(request):
+    return BROKERS[request.param]
+
+
+@pytest.fixture
+def unattended(url, tmp_path):
+    """A broker, with no process to take from it or add to it."""
+    with CeleryFleet(url, [], tmp_path, workers=0, upkeep=False, CELERY_RESEND_SECONDS=10) as fleet:
+        yield fleet
+
+
+@pytest.fixture
+def broker(unattended):
+    found = Broker()
+    yield found
+    found.close()
+
+
+def take_messages(fleet):
+    courier.close()
+    with fleet.app.connection_for_write() as connection:
+        queue = fleet.app.amqp.queues[fleet.prefix](connection.default_channel)
+        queue.declare()
+        return list(iter(lambda: queue.get(no_ack=True), None))
+
+
+def take_ids(fleet):
+    return [message.payload[0][0] for message in take_messages(fleet)]
+
+
+def test_a_message_carries_only_an_id_and_a_timer_is_not_sent_early(unattended, broker, flows):
+    now, later = flows.double.start(1), flows.double.options(delay=60).start(2)
+    timers = Timers(broker)
+    timers.run()
+    [message] = take_messages(unattended)
+    assert (message.headers["task"], message.headers["eta"]) == (TASK, None)
+    assert message.payload[:2] == [[now.id], {}]
+    clock.move(timedelta(seconds=60))
+    timers.run()
+    timers.run()
+    assert take_ids(unattended) == [later.id]
+
+
+def test_a_lost_message_is_sent_again_once_it_is_overdue(unattended, broker, flows):
+    handle, resending = flows.double.start(1), Resending(broker)
+    assert take_ids(unattended) == [handle.id]
+    resending.run()
+    assert take_ids(unattended) == []
+    clock.move(timedelta(seconds=10))
+    resending.run()
+    assert take_ids(unattended) == [handle.id]
+
+
+def test_an_hour_in_a_slow_queue_costs_four_copies(unattended, broker, flows):
+    handle, resending = flows.double.start(1), Resending(broker)
+    eventually(lambda: not broker.is_empty("default"))
+    for _ in range(120):
+        resending.run()
+        clock.move(timedelta(seconds=30))
+    assert take_ids(unattended) == [handle.id] * 5
+
+
+def test_a_script_and_its_fork_send_what_they_start_before_they_end(unattended, flows):
+    script = (
+        f"import os, django; django.setup(); from {FLOWS} import double; double.start(1)\n"
+        "from django.db import connection; connection.close()\n"
+        "import time; time.sleep(1)  # a fork in the middle of an import can deadlock\n"
+        "os.wait() if os.fork() else double.start(2)"
+    )
+    env = unattended.environment
+    subprocess.run([sys.executable, "-c", script], env=env, cwd=ROOT, check=True, timeout=60)
+    assert sorted(take_ids(unattended)) == sorted(Execution.objects.values_list("id", flat=True))
+    assert Execution.objects.count() == 2
+
+
+def test_duplicates_are_harmless_and_a_purge_loses_nothing(url, flows, desk, tmp_path):
+    with CeleryFleet(url, [FLOWS], tmp_path, workers=1, slots=2) as fleet:
+        held = flows.held.start(desk.folder)
+        eventually(lambda: desk.marks)
+        for _ in range(3):
+            fleet.app.send_task(TASK, [held.id])
+        assert flows.double.start(1).result(PATIENCE_SECONDS) == 2
+        desk.open_gate()
+        assert (reaches(held, "completed").lease, desk.marks) == (1, ["held"])
+
+        fleet.workers[0].kill()
+        handles = [flows.double.start(n) for n in range(5)]
+        courier.close()
+        eventually(fleet.purge)
+        fleet.workers[0].start()
+        assert [handle.result(PATIENCE_SECONDS) for handle in handles] == [0, 2, 4, 6, 8]
+
+
+def test_a_broker_that_hangs_or_is_down_holds_up_no_start(flows, tmp_path, caplog):
+    with Redis() as redis, CeleryFleet(redis.url, [FLOWS], tmp_path, workers=1, slots=1):
+        os.kill(redis.process.pid, signal.SIGSTOP)
+        handles = [flows.double.start(1)]
+        redis.stop(signal.SIGKILL)
+        handles.append(flows.nap.start(0.1))
+        eventually(lambda: "The broker is unavailable, so work waits" in caplog.text)
+        assert [row(handle).status for handle in handles] == ["requested"] * 2
+        redis.start()
+        assert [handle.result(PATIENCE_SECONDS) for handle in handles] == [2, None]
+
+
+def test_a_warm_shutdown_hands_work_back_between_two_steps(flows, desk, tmp_path):
+    with CeleryFleet(REDIS, [FLOWS], tmp_path, workers=1, slots=1, upkeep=False) as fleet:
+        handle = flows.endless.start(desk.folder)
+        eventually(lambda: len(desk.marks) > 2)
+        assert fleet.workers[0].terminate() == 0
+        assert (row(handle).status, row(handle).crashes) == ("requested", 0)
+        desk.open_gate()
+        fleet.workers[0].start()
+        count = handle.result(PATIENCE_SECONDS)
+        assert desk.marks == [str(n) for n in range(count + 1)]
+
+
+def test_a_pool_of_threads_and_a_schedule(flows, tmp_path):
+    modules = [FLOWS, "tests.workflows.celery.every_second"]
+    with CeleryFleet(REDIS, modules, tmp_path, workers=1, slots=2, pool="threads"):
+        assert flows.code.start(1).result(PATIENCE_SECONDS)[0] == 2
+        eventually(Execution.objects.filter(started_by="schedule tick", status="completed").exists)
+
+
+@pytest.mark.parametrize(
+    ("path", "said"), [("shop.celery.app", "cannot import"), ("os.path", "must name a Celery app")]
+)
+def test_a_check_names_a_wrong_setting(configure, path, said):
+    configure(CELERY_APP=path)
+    [error] = setup.check_app()
+    assert said in error.msg

@@ -4,8 +4,11 @@ BIN = $(VENV)/bin
 # Browser, broker and packaging tests need more than Python; they have targets of their own.
 PLAIN = not browser and not broker and not packaging
 PYTEST = $(BIN)/python -m pytest -q -n 2
+SEED ?= 1
+SOAK = $(BIN)/python -m tests.soak --seed $(SEED)
 
 .PHONY: demo test test-postgresql test-browser test-broker test-packaging lint screenshots
+.PHONY: soak soak-short
 
 demo: $(VENV)/.has-run
 	$(BIN)/attune-web demo
@@ -20,6 +23,19 @@ test-postgresql: $(VENV)/.has-test
 
 test-browser test-broker test-packaging: test-%: $(VENV)/.has-dev
 	$(PYTEST) -m $*
+
+# Each needs PostgreSQL's server programs, and the two brokers that tests/support/fleets.py names.
+soak: $(VENV)/.has-dev
+	$(SOAK) --database sqlite
+	$(SOAK) --database postgresql
+	$(SOAK) --engine redis
+	$(SOAK) --engine rabbitmq
+
+soak-short: $(VENV)/.has-dev
+	$(SOAK) --trees 80 --database sqlite
+	$(SOAK) --trees 80 --database postgresql
+	$(SOAK) --trees 80 --engine redis
+	$(SOAK) --trees 80 --database sqlite --without-lease-check
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

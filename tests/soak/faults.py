@@ -1,0 +1,103 @@
+"""Does harm to the soak's own processes, from a thread of its own, in a seeded order."""
+
+import random
+import signal
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
+
+from django.db import Error, connection, transaction
+
+START_SECONDS = 30
+LONGEST_CALM_SECONDS = 10
+
+
+class Faults:
+    def __init__(self, fleet, cluster, seed, trees):
+        #: How many trees have ended, which the operator keeps up to date.
+        self.ended = 0
+        self._gap = min(trees / 8, 30)
+        self._fleet, self._cluster, self._chance = fleet, cluster, random.Random(seed)
+        self._kinds = {"kills": self._kill, "freezes": self._freeze}
+        if cluster:
+            self._kinds["database restarts"] = self._restart
+        if fleet.engine == "celery":
+            self._kinds["purges"] = self._purge
+        self.counts = Counter(dict.fromkeys(self._kinds, 0))
+        self._over = threading.Event()
+        self._outage_ended_at = 0
+
+    def __enter__(self):
+        self._thread = ThreadPoolExecutor(1)
+        self._outcome = self._thread.submit(self._run)
+        return self
+
+    def __exit__(self, *exception):
+        self._over.set()
+        self._thread.shutdown()
+        self._outcome.result()
+
+    @property
+    def are_owed(self):
+        return not all(self.counts.values()) and not self._outcome.done()
+
+    def _run(self):
+        try:
+            while True:
+                for name in self._chance.sample(list(self._kinds), len(self._kinds)):
+                    if not self._let_work_go_on():
+                        return
+                    self._kinds[name]()
+                    self.counts[name] += 1
+        finally:
+            connection.close()
+
+    def _let_work_go_on(self):
+        """Faults are paced by the trees that end, or a slow machine would do nothing but fail."""
+        enough = self.ended + self._gap * self._chance.uniform(0.5, 1.5)
+        latest = time.monotonic() + LONGEST_CALM_SECONDS
+        while not self._over.wait(0.05):
+            self._supervise()
+            if self.ended >= enough or time.monotonic() > latest:
+                return True
+        return False
+
+    def _supervise(self):
+        """A worker that finds no database as it starts says so and ends. Nothing else may."""
+        for one in self._fleet.members:
+            if one.is_dead:
+                if not 0 < self._outage_ended_at - one.started_at < START_SECONDS:
+                    raise RuntimeError(f"{one.process} died:\n{self._fleet.log[-3000:]}")
+                one.start()
+
+    def _kill(self):
+        victim = self._chance.choice(self._fleet.members)
+        victim.kill()
+        victim.start()
+
+    def _freeze(self):
+        """For longer than a takeover needs, so that it wakes up to leases that it has lost."""
+        newest = max(self._fleet.workers, key=lambda one: one.started_at)  # may not be up yet
+        victim = self._chance.choice([one for one in self._fleet.workers if one is not newest])
+        # One that is frozen with SQLite's write lock stops everyone, so that is left rare.
+        may_hold_lock = self._cluster or (self.counts["freezes"] and self._chance.random() < 0.2)
+        try:
+            with suppress(Error), nullcontext() if may_hold_lock else transaction.atomic():
+                victim.signal(signal.SIGSTOP)
+                self._over.wait(0.02)
+            self._over.wait(self._chance.uniform(2.5, 3.2))
+        finally:
+            victim.signal(signal.SIGCONT)
+
+    def _restart(self):
+        self._chance.choice([self._cluster.stop, self._cluster.crash])()
+        self._over.wait(self._chance.uniform(0, 1.5))
+        self._cluster.start()
+        self._outage_ended_at = time.monotonic()
+
+    def _purge(self):
+        """Until it has really thrown something away."""
+        while not self._fleet.purge() and not self._over.wait(0.02):
+            pass

@@ -1,0 +1,167 @@
+"""The soak's workflows. A `tag` names one piece of work in one tree, whoever runs it."""
+
+import asyncio
+import secrets
+import time
+from pathlib import Path
+
+from tests.shop.models import Order
+from tests.soak import trail
+from workflows import (
+    Dataflow,
+    action,
+    asleep,
+    context,
+    current,
+    gather,
+    loading,
+    receive,
+    sleep,
+    start,
+    step,
+    workflow,
+)
+
+
+def stamp(tag):
+    """Notes that a step's body runs, and tells this run of it from any other."""
+    run = f"{context.caller().claim.lease.token}:{secrets.token_hex(4)}"
+    trail.note("ran", tag, run)
+    return run
+
+
+@step
+def work(tag: str) -> str:
+    run = stamp(tag)
+    time.sleep(0.02)
+    return run
+
+
+@step
+async def awork(tag: str) -> str:
+    run = stamp(tag)
+    await asyncio.sleep(0.02)
+    return run
+
+
+@step(atomic=True)
+def effect(tag: str) -> None:
+    Order.objects.create(name=f"{tag} {secrets.token_hex(6)}")
+
+
+def both(tag):
+    trail.note("saw", tag, work(tag))
+    effect(tag)
+
+
+@step(retries=2, retry_delay=0.02)
+def outer(tag: str) -> None:
+    both(f"{tag}.a")
+    sleep(0.05)
+    if current().attempt == 1:
+        raise RuntimeError("the first attempt fails")
+    both(f"{tag}.b")
+
+
+@step
+def needs_resuming() -> None:
+    if current().attempt == 1:
+        raise RuntimeError("resume me")
+
+
+@action(name="soak.double", retries=1, retry_delay=0.02)
+def double(n: int) -> int:
+    time.sleep(0.01)
+    if n % 3 == 0 and current().attempt == 1:
+        raise RuntimeError("the first attempt fails")
+    return 2 * n
+
+
+@workflow(name="soak.unit")
+def unit(tag: str, n: int) -> int:
+    both(f"{tag}.{n}")
+    return n + 1
+
+
+@workflow(name="soak.item")
+def item(tag: str) -> str:
+    both(tag)
+    return tag
+
+
+@workflow(name="soak.chain")
+def chain(tag: str) -> int:
+    for n in range(4):
+        both(f"{tag}.{n}")
+    outer(tag)
+    return double(3)
+
+
+@workflow(name="soak.fan")
+def fan(tag: str) -> list:
+    started = [unit.start(tag, n) for n in range(2)]
+    return [item.map([f"{tag}.{name}" for name in "abcd"], concurrency=2), gather(*started)]
+
+
+@workflow(name="soak.asynchronous")
+async def asynchronous(tag: str) -> int:
+    trail.note("saw", tag, await awork(tag))
+    await effect.acall(tag)
+    await asleep(0.05)
+    return await unit.acall(tag, 1)
+
+
+@workflow(name="soak.approval")
+def approval(tag: str) -> str:
+    both(f"{tag}.a")
+    answer = receive("answer")
+    both(f"{tag}.b")
+    return answer
+
+
+@workflow(name="soak.fragile")
+def fragile(tag: str, depth: int = 1) -> int:
+    both(f"{tag}.{depth}")
+    if depth:
+        return fragile(tag, depth - 1) + 1
+    needs_resuming()
+    return 1
+
+
+@workflow(name="soak.limited", concurrency=2)
+def limited(tag: str) -> int:
+    return unit(tag, 0)
+
+
+@workflow(name="soak.overdue", timeout=0.5)
+def overdue(tag: str) -> None:
+    receive("nothing comes")
+
+
+@action(name="soak.plain", retries=1)
+def plain(tag: str) -> str:
+    time.sleep(0.02)
+    if current().attempt == 1:
+        raise RuntimeError("the first attempt fails")
+    return tag
+
+
+count = Dataflow("soak.count", stop_when=lambda values: values.get("n", 0) >= 3)
+
+
+@workflow(name="soak.count_one")
+def count_one(tag: str, n: int = 0) -> int:
+    both(f"{tag}.{n}")
+    return n + 1
+
+
+count.step(count_one, output="n")
+
+
+@workflow(name="soak.mixed")
+def mixed(tag: str) -> list:
+    graph = start("soak.graph", tag=f"{tag}.g")
+    return [count(tag=f"{tag}.d")["n"], graph.result()]
+
+
+loading.load([str(Path(__file__).with_suffix(".yaml"))])

@@ -1,0 +1,52 @@
+"""One soak, from an empty database to its report."""
+
+import time
+from importlib import import_module
+
+from django.core.management import call_command
+
+from executions.models import Event, Execution
+from tests.benchmarks.harness import print_table
+from tests.soak import checks
+from tests.soak.faults import Faults
+from tests.soak.operator import Operator
+from tests.support.fleets import fleet_of
+from workflows.models import WorkflowStep
+
+PROBLEMS_SHOWN = 8
+
+
+def soak(options, folder, cluster):
+    """Returns the checks that failed."""
+    call_command("migrate", verbosity=0)
+    import_module("tests.soak.flows")
+    modules = ["tests.soak.flows", *["tests.soak.unfenced"] * options.without_lease_check]
+    slots = 8 if options.engine == "embedded" else 3
+    # So many workers are lost here that the usual limit would fail innocent runs.
+    settings = {"LEASE_SECONDS": 1, "MAX_CRASHES": 1000}
+    with fleet_of(options.engine, modules, folder, workers=3, slots=slots, **settings) as fleet:
+        began = time.monotonic()
+        with Faults(fleet, cluster, options.seed, options.trees) as faults:
+            operator = Operator(options.seed, faults)
+            operator.run(options.trees, began + options.seconds)
+        seconds = time.monotonic() - began
+        found = {check: list(check(operator.trees, fleet)) for check in checks.ALL}
+
+    figures = {
+        "trees": len(operator.trees),
+        "executions": Execution.objects.count(),
+        "steps": WorkflowStep.all_passes.count(),
+        **faults.counts,
+        "leases taken over": Event.objects.filter(message__endswith="was lost").count(),
+        **operator.counts,
+        "seconds": round(seconds),
+    }
+    title = f"{options.engine} on {options.database}, seed {options.seed}"
+    print_table(title, figures, [[f"{figure:,}" for figure in figures.values()]])
+    print()
+    for check, problems in found.items():
+        name = check.__name__.replace("_", " ")
+        print(f"FAILED {name} ({len(problems):,})" if problems else f"ok     {name}")
+        for problem in problems[:PROBLEMS_SHOWN]:
+            print(f"         {problem}")
+    return {check for check, problems in found.items() if problems}

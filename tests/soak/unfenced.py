@@ -1,0 +1,10 @@
+"""Imported by the workers of `--without-lease-check`: a step is saved whoever holds the lease."""
+
+import re
+
+from workflows import statements
+
+for statement in (statements.SAVE_STEPS, statements.SAVE_STEPS_WHILE_RUNNING):
+    fence = r"e\.lease = v\.column1 AND .*?(?= \[\[)"
+    statement._text, found = re.subn(fence, "true", statement._text)
+    assert found == 1, "the statement has changed, and its lease check was not found"

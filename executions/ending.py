@@ -79,7 +79,7 @@ def complete(completions: list[Completion]) -> list[bool]:
 
 
 def fail(lease: Lease, failure: Failure) -> None:
-    changes = failure.columns(lease.root_id) | transitions.NO_LEASE | {"stored_result": None}
+    changes = failure.columns(lease.root_id) | transitions.NO_LEASE
     settle(transitions.apply("fail", lease.row(), actor="", message=failure.summary, **changes))
 
 

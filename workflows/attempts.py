@@ -18,6 +18,8 @@ from workflows.retries import RetryPolicy
 
 def fail(lease: Lease, failure: Failure, *, retryable: bool) -> None:
     """For an execution that is running, and whose lease the transaction holds."""
+    # An action that failed while it was paused has had its error kept there.
+    lease.row().filter(kind="action").exclude(stored_result=None).update(stored_result=None)
     if not (retryable and _retry(lease.row().without_values().get(), Status.FAILED, failure)):
         ending.fail(lease, failure)
 

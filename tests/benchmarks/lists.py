@@ -63,6 +63,7 @@ def fill(count):
     from executions import clock
     from executions.models import Execution
     from tests.support.seeding import seed, seed_one
+    from tests.support.trees import multiply
 
     now = clock.now()
     old = {"created_at": now - timedelta(days=400)}
@@ -73,30 +74,15 @@ def fill(count):
     seed(3, status="waiting", **old)
     for days in range(360, 0, -10):
         root = seed_one(action_ref="common", created_at=now - timedelta(days=days))
-        _copy(root, count // 40 - 1)
+        multiply(root, count // 40 - 1)
     wide = seed_one(action_ref="wide")
     middle = seed_one(wide, action_ref="wide")
-    _copy(seed_one(middle, action_ref="item", kind="action"), count // 10)
+    multiply(seed_one(middle, action_ref="item", kind="action"), count // 10)
     seed(3, middle, "failed", action_ref="item", kind="action")
     if connection.vendor == "postgresql":  # as autovacuum would; nothing analyses SQLite
         with connection.cursor() as cursor:
             cursor.execute(f"VACUUM ANALYZE {Execution._meta.db_table}")
     return {"small": small.id, "wide": wide.id, "middle": middle.id, "today": now.date()}
-
-
-def _copy(row, count):
-    from django.db import connection
-
-    columns = [f'"{field.column}"' for field in row._meta.concrete_fields]
-    changed = {'"id"': "id + n", '"root_id"': "root_id" if row.parent_id else "id + n"}
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""INSERT INTO attune_execution ({", ".join(columns)})
-            WITH RECURSIVE ns(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM ns WHERE n < %s)
-            SELECT {", ".join(changed.get(column, column) for column in columns)}
-            FROM attune_execution, ns WHERE id = %s""",
-            [count, row.id],
-        )
 
 
 def measure(client, names):

@@ -32,24 +32,25 @@ class Chart:
     start: datetime
     latest: datetime
     is_sample: bool
+    newest_id: int
 
 
 def chart(newest_first: ExecutionQuerySet) -> Chart | None:
-    rows = list(newest_first.values_list("created_at", "status")[:SAMPLE])
+    rows = list(newest_first.values_list("created_at", "status", "id")[:SAMPLE])
     if not rows:
         return None
     earliest, latest = min(rows)[0], max(rows)[0]
     width = next((one for one in _WIDTHS if latest - earliest <= one * (COLUMNS - 1)), _WIDTHS[-1])
     start = latest - (latest - _EPOCH) % width - width * (COLUMNS - 1)
     counts: dict[int, Counter[str]] = {}
-    for created_at, status in rows:
+    for created_at, status, _ in rows:
         counts.setdefault(max(0, (created_at - start) // width), Counter())[status] += 1
     scale = HEIGHT / max(4, *(counter.total() for counter in counts.values()))
     columns = [
         Column(n, start + width * n, start + width * (n + 1), Tally(found), _blocks(found, scale))
         for n, found in sorted(counts.items())
     ]
-    return Chart(columns, start, latest, len(rows) == SAMPLE)
+    return Chart(columns, start, latest, len(rows) == SAMPLE, rows[0][2])
 
 
 def _blocks(counts: Counter[str], scale: float) -> list[tuple[str, str, str]]:

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
-from django.db.models import Q, QuerySet
+from django.db.models import F, Q, QuerySet
 from django.db.models.functions import Length, Substr
 from django.utils.html import escape
 
+from attune_web.dashboard import indexes
 from executions.models import Event, Execution
+from executions.statuses import Status
 from workflows.models import WorkflowStep
 
 LINES = 150
@@ -39,9 +41,13 @@ class Window:
         return [(line, self.refs.get(line.execution_id)) for line in self.lines]
 
 
+def of_execution(execution_id: int) -> QuerySet[Event]:
+    return indexes.newest_first(Event.objects.all(), "execution_id", execution_id)
+
+
 def of_step(step: WorkflowStep) -> QuerySet[Event]:
-    return Event.objects.filter(
-        execution=step.execution_id, step_id=step.step_id, pass_number=step.pass_number
+    return of_execution(step.execution_id).filter(
+        step_id=step.step_id, pass_number=step.pass_number
     )
 
 
@@ -53,11 +59,14 @@ def own(name: str, lines: QuerySet[Event], cursor: str | None, pin: int | None) 
 def of_subtree(
     name: str, top: Execution, size: int, wanted: Q, cursor: str | None, pin: int | None
 ) -> Window:
-    lines = Event.objects.filter(root=top.root_id)
+    lines = indexes.newest_first(Event.objects.all(), "root_id", top.root_id)
     below = Execution.objects.filter(root=top.root_id).below(top) if top.parent_id else None
-    if top.parent_id and size <= FEW_EXECUTIONS:
-        ids = top.get_descendants().values_list("id", flat=True) if size > 1 else ()
-        lines, below = Event.objects.filter(execution__in=[top.id, *ids]), None
+    if size == 1:
+        lines, below = of_execution(top.id), None
+    elif top.parent_id and size <= FEW_EXECUTIONS:
+        inside = Execution.objects.filter(status__in=Status.values).below(top)
+        lines = Event.objects.filter(execution__in=[top.id, *inside.values_list("id", flat=True)])
+        lines, below = lines.order_by((F("id") + 0).desc()), None
     if below is not None:
         wanted &= Q(execution=top.id) | Q(execution__in=below.values("id"))
     window = _window(name, lines, wanted, cursor, pin, SEARCHED)
@@ -75,11 +84,11 @@ def _window(
     pin: int | None,
     searched: int | None,
 ) -> Window:
-    """With no cursor and no pin, the newest lines."""
+    """`lines` are newest first. With no cursor and no pin, the window has the newest."""
     pinned = pin is not None and cursor is None
     cursor = f">{pin - 1}" if pin and pinned else cursor
     forward = bool(cursor and cursor.startswith(">"))
-    onward = lines.order_by("id" if forward else "-id")
+    onward = lines.reverse() if forward else lines
     if cursor:
         onward = onward.filter(Q(("id__gt" if forward else "id__lt", int(cursor[1:]))))
     edge = None
@@ -95,7 +104,7 @@ def _window(
 
     if forward:
         start = int((cursor or "")[1:]) + 1
-        earlier = f"<{start}" if lines.filter(wanted, id__lt=start).exists() else None
+        earlier = f"<{start}" if lines.filter(wanted, id__lt=start).values("id").first() else None
         return Window(name, taken, earlier, f">{stop}" if stop else None, {})
     later = f">{int(cursor[1:]) - 1}" if cursor else None
     return Window(name, taken[::-1], f"<{stop}" if stop else None, later, {})

@@ -11,20 +11,19 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial, wraps
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.core import signing
 from django.core.handlers.asgi import ASGIRequest
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
 from django.urls import reverse
 from django.utils.safestring import SafeString
 from django.views.decorators.http import require_safe
 
 from attune_web import access, changes
-from attune_web.dashboard import questions
-from attune_web.dashboard.rendering import Context, View, part, viewing
+from attune_web.dashboard import pool, questions
+from attune_web.dashboard.rendering import Context, View, html, part, viewing
 from executions import clock, tree
 
 MARK, DIGESTS, VIEW = "Attune-Mark", "Attune-Digests", "Attune-View"
@@ -44,6 +43,11 @@ class Page:
     regions: dict[str, str]
     #: The tree whose changes concern it, or None for all.
     root_id: int | None = None
+
+
+class _Poll(NamedTuple):
+    arrived: float
+    state: str
 
 
 @dataclass
@@ -69,28 +73,33 @@ def _turn(path: str, view: str | None, can_operate: bool) -> _Turn:
 
 def page(build: Callable[..., Page]) -> View:
     @viewing
-    def answer(request: HttpRequest, state: str | None = None, **arguments: Any) -> HttpResponse:
+    def answer(request: HttpRequest, poll: _Poll | None = None, **arguments: Any) -> HttpResponse:
         make = partial(_render, request, build, arguments)
-        rendering = make() if state is None else _shared(request, state, make)
+        rendering = make() if poll is None else _shared(request, poll, make)
         mark = _signer(request).sign(_digest(rendering.state))
-        digests = {name: _digest(html) for name, html in rendering.regions.items()}
+        digests = {name: _digest(text) for name, text in rendering.regions.items()}
         headers = {MARK: mark, DIGESTS: " ".join(digests.values())}
         if DIGESTS not in request.headers:
             return _whole(request, rendering, headers)
         held = request.headers[DIGESTS].split()
-        changed = [html for name, html in rendering.regions.items() if digests[name] not in held]
+        changed = [text for name, text in rendering.regions.items() if digests[name] not in held]
         return HttpResponse("".join(changed), status=200 if changed else 204, headers=headers)
+
+    def refresh(request: HttpRequest, arrived: float, arguments: dict[str, Any]) -> HttpResponse:
+        if (held := _marked_state(request)) is None:
+            return answer(request, **arguments)
+        poll = _Poll(arrived, _state(arguments))
+        if _digest(poll.state) == held:
+            return HttpResponse(status=204, headers={"Cache-Control": "no-store"})
+        return answer(request, poll=poll, **arguments)
 
     @transaction.non_atomic_requests
     @require_safe
     @wraps(answer)
     def view(request: HttpRequest, **arguments: Any) -> HttpResponse:
-        if (held := _marked_state(request)) is None:
-            return answer(request, **arguments)
-        state = _state(arguments)
-        if _digest(state) == held:
-            return HttpResponse(status=204, headers={"Cache-Control": "no-store"})
-        return answer(request, state=state, **arguments)
+        work = partial(refresh, request, time.monotonic(), arguments)
+        is_pooled = MARK in request.headers and isinstance(request, ASGIRequest)
+        return pool.run(work) if is_pooled else work()
 
     return view
 
@@ -130,8 +139,8 @@ def _render(
     return _Rendering(began, state, built, regions)
 
 
-def _shared(request: HttpRequest, state: str, make: Callable[[], _Rendering]) -> _Rendering:
-    arrived = time.monotonic()
+def _shared(request: HttpRequest, poll: _Poll, make: Callable[[], _Rendering]) -> _Rendering:
+    arrived, state = poll
     turn = _turn(
         request.get_full_path(), request.headers.get(VIEW), access.can_operate(request.user)
     )
@@ -153,7 +162,7 @@ def _whole(request: HttpRequest, rendering: _Rendering, headers: dict[str, str])
         "stream": stream if isinstance(request, ASGIRequest) else "",
     }
     context = built.context | {"regions": rendering.regions, "live": live}
-    return render(request, f"attune/{built.template}.html", context)
+    return HttpResponse(html(built.template, context, request))
 
 
 def _digest(text: str) -> str:

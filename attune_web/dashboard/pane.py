@@ -12,7 +12,7 @@ from attune_web.dashboard import journal, lineage, offers, tracebacks
 from attune_web.dashboard.addresses import Address
 from attune_web.dashboard.outline import rows
 from attune_web.dashboard.pretty import Preview
-from attune_web.dashboard.questions import Question
+from attune_web.dashboard.questions import Question, asked_by
 from attune_web.dashboard.reasons import Reasons
 from executions import tree, values
 from executions.errors import NotFound
@@ -113,7 +113,7 @@ class Pane:
     def question(self) -> Question | None:
         if self.execution.wait_reason != WaitReason.USER:
             return None
-        question = Question(self.execution, place="pane")
+        [question] = asked_by([self.execution], "pane")
         asks = self.step is None or self.step.step_id == question.details["step_id"]
         return question if asks and not self.address.superseded else None
 
@@ -133,15 +133,15 @@ class Pane:
     def lines(self) -> QuerySet[Event]:
         if self.step:
             return journal.of_step(self.step)
-        return Event.objects.filter(execution=self.execution.id)
+        return journal.of_execution(self.execution.id)
 
     def attempts(self) -> list[Event]:
         """The latest that failed, unless the only one is the error that is shown already."""
         made = self.step.attempts if self.step else self.execution.attempt
-        if made == 1 and self.subject.status != "waiting":
+        if made == 1 and not (self.subject.status == "waiting" and self.subject.error_summary):
             return []
         lines = self.lines if self.step else self.lines.filter(step_id=None)
-        failed = lines.filter(kind=Event.Kind.ATTEMPT).defer("detail").order_by("-id")
+        failed = lines.filter(kind=Event.Kind.ATTEMPT).defer("detail")
         return list(failed[:ATTEMPTS_SHOWN])
 
     def ancestors(self) -> lineage.Crumbs:

@@ -54,7 +54,7 @@ class Preview:
     def _cut(self, text: str) -> str:
         if len(text) > TEXT_LENGTH:
             self.is_partial, text = True, f"{text[:TEXT_LENGTH]}…"
-        return escape(text.replace("\x00", "\u2400"))
+        return escape(text)
 
     def _spend(self, html: SafeString) -> SafeString:
         self._room -= len(html.encode())

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from attune_web.dashboard.schema_forms import SchemaForm
-from executions.models import Execution, ExecutionQuerySet
+from executions.models import Event, Execution, ExecutionQuerySet
 from executions.statuses import WaitReason
 
 #: The count beside "Inbox" stops here.
@@ -29,6 +29,8 @@ class Question:
     data: Any = None
     #: Where the form stands, since a page may show the same question twice.
     place: str = "inbox"
+    #: Why the workflow turned down the last answer, which the schema alone had let through.
+    rejection: str = ""
 
     @property
     def details(self) -> dict[str, Any]:
@@ -41,3 +43,14 @@ class Question:
     @cached_property
     def form(self) -> SchemaForm:
         return SchemaForm(self.details.get("schema"), self.data, name=self.key, whole="Answer")
+
+
+def asked_by(executions: list[Execution], place: str) -> list[Question]:
+    found = {one.id: Question(one, place=place) for one in executions}
+    warnings = Event.objects.filter(execution__in=found, kind=Event.Kind.WARNING)
+    for _, execution_id, step_id, message in sorted(
+        warnings.values_list("id", "execution", "step_id", "message")
+    ):
+        if step_id == found[execution_id].details["step_id"]:
+            found[execution_id].rejection = message
+    return list(found.values())

@@ -12,6 +12,7 @@ from django_htmx.http import trigger_client_event
 from attune_web import guards
 from attune_web.dashboard import policy
 from executions.errors import AttuneError, InvalidInput, NotFound
+from executions.text import storable
 
 View = Callable[..., HttpResponse]
 Context = dict[str, Any]
@@ -28,7 +29,12 @@ def operating(view: View) -> View:
 def part(template: str, context: Context, request: HttpRequest | None = None) -> SafeString:
     """Render part of a page. Its numbers are ids, so the host's locale must not group them."""
     context = context | {"part": f"attune/{template}.html"}
-    return mark_safe(render_to_string("attune/parts/part.html", context, request).strip())
+    return mark_safe(html("parts/part", context, request).strip())
+
+
+def html(template: str, context: Context, request: HttpRequest | None) -> str:
+    # Prompts and schemas are kept as they were given, and may hold half a surrogate pair.
+    return storable(render_to_string(f"attune/{template}.html", context, request))
 
 
 def done(message: str) -> HttpResponse:
@@ -64,5 +70,4 @@ def _refusal(request: HttpRequest, error: AttuneError) -> HttpResponse:
     if guards.is_scripted(request):
         return HttpResponse(str(error), "text/plain; charset=utf-8", status=status)
     title = "Not found" if status == 404 else "This address cannot be shown"
-    page = render_to_string("attune/refusal.html", {"title": title, "error": error}, request)
-    return HttpResponse(page, status=status)
+    return HttpResponse(html("refusal", {"title": title, "error": error}, request), status=status)

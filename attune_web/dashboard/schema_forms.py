@@ -10,6 +10,9 @@ from workflows.schemas import Schema
 
 #: More choices than this are a list to open, and not a row of buttons.
 FEW_CHOICES = 4
+#: Beyond these, a choice is typed, and an object is given as JSON.
+MAX_CHOICES = 300
+MAX_FIELDS = 100
 
 _HINTS = {
     "date": "A date, such as 2030-01-31.",
@@ -99,19 +102,10 @@ class SchemaForm(forms.Form):
 
     def __init__(self, schema: Schema | None, data: Any, *, name: str, whole: str) -> None:
         super().__init__(data, auto_id=f"{name}-%s", label_suffix="")
-        root = schema or {}
-        shape = _shape(root, root)
-        properties = shape.schema.get("properties")
-        self._is_object = isinstance(properties, dict) and bool(
-            properties or shape.schema.get("additionalProperties") is False
-        )
-        self._entries = {"": _Entry(whole, shape, needed=True)}
-        if self._is_object:
-            required = shape.schema.get("required", ())
-            self._entries = {
-                key: _Entry(key, _shape(one, root), key in required)
-                for key, one in shape.schema["properties"].items()
-            }
+        try:
+            self._entries = _entries(schema or {}, whole)
+        except (TypeError, AttributeError):  # one malformed schema must not take the inbox down
+            self._entries = _entries({}, whole)
         self.fields.update((_field_name(key), entry) for key, entry in self._entries.items())
 
     def clean(self) -> None:
@@ -124,7 +118,7 @@ class SchemaForm(forms.Form):
                     found[key] = None
             except forms.ValidationError as error:
                 self.add_error(_field_name(key), error)
-        self.value = found if self._is_object else found.get("")
+        self.value = found.get("") if "" in self._entries else found
 
     def refuse(self, error: AttuneError) -> None:
         """Show an operation's refusal, beside the fields that it names."""
@@ -137,6 +131,17 @@ class SchemaForm(forms.Form):
             self.add_error(name, f"{inner}: {problem}" if inner else problem)
         if not problems:
             self.add_error(None, str(error))
+
+
+def _entries(root: Schema, whole: str) -> dict[str, _Entry]:
+    """By property, or under "" for the whole value."""
+    shape = _shape(root, root)
+    properties = shape.schema.get("properties") or {}
+    is_closed = shape.schema.get("additionalProperties") is False
+    if "" in properties or len(properties) > MAX_FIELDS or not (properties or is_closed):
+        return {"": _Entry(whole, shape, needed=True)}
+    required = shape.schema.get("required", ())
+    return {key: _Entry(key, _shape(one, root), key in required) for key, one in properties.items()}
 
 
 def _field_name(key: str) -> str:
@@ -162,7 +167,7 @@ def _shape(schema: Any, root: Schema) -> _Shape:
 
 
 def _options(shape: _Shape) -> list[Any]:
-    if shape.schema.get("writeOnly"):
+    if shape.schema.get("writeOnly") or len(shape.schema.get("enum", ())) > MAX_CHOICES:
         return []
     if "const" in shape.schema:
         return [shape.schema["const"]]

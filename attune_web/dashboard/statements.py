@@ -4,38 +4,41 @@ Through the ORM each would be a query per row. `executions.db.sql` explains the 
 """
 
 from executions.db.sql import RowsStatement
+from executions.statuses import Status
 
 #: Rows in one query, so that a full page takes no more queries than a short one.
 _A_SCREENFUL = 1_000
 
-_BELOW = "status = v.column2 AND path >= v.column3 AND path < v.column4"
-_SUBTREE = ("bigint", "text", "bytea", "bytea")
-
-#: Rows of a top's id, a status and the range of paths below the top.
-COUNT_BELOW = RowsStatement(
-    f"""
-    SELECT v.column1, v.column2, (SELECT count(*) FROM attune_execution WHERE {_BELOW})
-    FROM ({{rows}}) v
-    """,
-    _SUBTREE,
-    _A_SCREENFUL,
+_COUNTS = (
+    f"""(
+        SELECT count(*) FROM attune_execution
+        WHERE status = '{status}' AND path >= v.column2 AND path < v.column3
+    )"""
+    for status in Status.values
 )
 
-#: The same rows. Among the deepest in that status, the one that tells most of why things wait.
+#: Rows of a top's id and the range of paths below it. The id, and a count for each status.
+COUNT_BELOW = RowsStatement(
+    f"SELECT v.column1, {', '.join(_COUNTS)} FROM ({{rows}}) v", ("bigint", "bytea", "bytea")
+)
+
+#: Rows of a top's id, a status and the range of paths. Among the deepest in that status, the one
+#: that tells most of why things wait.
 TELLING_BELOW = RowsStatement(
-    f"""
+    """
     SELECT v.column1, (
         SELECT id FROM (
-            SELECT id, wait_reason, held FROM attune_execution WHERE {_BELOW} AND superseded = 0
+            SELECT id, wait_reason, held FROM attune_execution
+            WHERE status = v.column2 AND path >= v.column3 AND path < v.column4 AND superseded = 0
             ORDER BY path DESC, id DESC LIMIT 100
         ) deepest
         WHERE COALESCE(wait_reason, '') <> 'subworkflow'
         ORDER BY CASE wait_reason WHEN 'user' THEN 0 WHEN 'retry' THEN 1 WHEN 'event' THEN 2
             ELSE 3 END, held, id
         LIMIT 1
-    ) FROM ({{rows}}) v
+    ) FROM ({rows}) v
     """,
-    _SUBTREE,
+    ("bigint", "text", "bytea", "bytea"),
     _A_SCREENFUL,
 )
 

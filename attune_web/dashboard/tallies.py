@@ -7,7 +7,7 @@ from typing import NamedTuple
 from attune_web.dashboard import statements
 from executions import paths
 from executions.models import Execution
-from executions.statuses import LIVE
+from executions.statuses import LIVE, Status
 
 #: From left to right.
 ORDER = ("completed", "cancelled", "timeout", "failed", "running", "waiting", "paused", "requested")
@@ -49,14 +49,9 @@ class Tally:
 
 def below(tops: Iterable[Execution]) -> dict[int, Tally]:
     """The descendants of each, in one query. A top too deep to have a path range is left out."""
-    rows = [
-        (top.id, status, *paths.below(top.path, top.id))
-        for top in tops
-        if top.depth < paths.LEVELS
-        for status in ORDER
-    ]
-    found: dict[int, Tally] = {}
-    for top_id, status, count in statements.COUNT_BELOW(rows):
-        if count:
-            found.setdefault(top_id, Tally({})).counts[status] = count
-    return found
+    rows = [(top.id, *paths.below(top.path, top.id)) for top in tops if top.depth < paths.LEVELS]
+    return {
+        top_id: Tally({status: n for status, n in zip(Status.values, counts, strict=True) if n})
+        for top_id, *counts in statements.COUNT_BELOW(rows)
+        if any(counts)
+    }

@@ -1,4 +1,4 @@
-from django.urls import path
+from django.urls import path, re_path
 
 from attune_web.dashboard.views import (
     bulk,
@@ -13,6 +13,8 @@ from attune_web.dashboard.views import (
 )
 
 _ONE = "executions/<int:execution_id>/"
+# Unlike <path:ref>, this takes every character that a ref may have.
+_REF = r"(?P<ref>[\s\S]+)"
 
 urlpatterns = [
     path("", executions.executions, name="executions"),
@@ -28,8 +30,8 @@ urlpatterns = [
     path("lines/<int:line_id>/", contents.line, name="line"),
     path("inbox/", inbox.inbox, name="inbox"),
     path("workflows/", workflows.workflows, name="workflows"),
-    path("workflows/<path:ref>/", workflows.workflow, name="workflow"),
-    path("start/<path:ref>/", workflows.start, name="start"),
+    re_path(rf"^workflows/{_REF}/$", workflows.workflow, name="workflow"),
+    re_path(rf"^start/{_REF}/$", workflows.start, name="start"),
     path("schedules/", workflows.schedule, name="schedule"),
     path("workers/", workers.workers, name="workers"),
     path("changes/", stream.changes, name="changes"),

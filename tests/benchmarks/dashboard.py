@@ -54,7 +54,12 @@ def fill(rows, width, depth, steps):
     asked = {"name": "go", "step_id": 1, "prompt": "Go?", "schema": {"type": "boolean"}}
     seed(20, status="waiting", wait_reason="user", wait_details=asked)
     chain, deepest = trees.chain(depth)
-    tops = {"chain": chain, "deepest": deepest, "long": trees.long(steps), "wide": trees.wide(width)}
+    tops = {
+        "chain": chain,
+        "deepest": deepest,
+        "long": trees.long(steps),
+        "wide": trees.wide(width),
+    }
     if connection.vendor == "postgresql":  # as autovacuum would; nothing analyses SQLite
         with connection.cursor() as cursor:
             cursor.execute("VACUUM ANALYZE")

@@ -22,7 +22,11 @@ _STEP_STATUSES = {"failed", "running", "waiting", "cancelled"}
 
 
 def find(top: Execution, statuses: list[str], text: str, folding: Folding) -> Node:
-    below = Execution.objects.filter(status__in=statuses or Status.values).below(top)
+    if text and not statuses and top.parent_id is None:
+        below = top.get_descendants()
+    else:
+        below = Execution.objects.filter(status__in=statuses or Status.values, id__gt=top.id)
+        below = below.below(top)
     matching = filters.search(below, text) if text else below
     shown = Level("found", matching.only("id"), "id").show(folding.pages.get("found"))
     ids = [one.id for one in shown if isinstance(one, Execution)]

@@ -66,7 +66,8 @@ class Node:
             total = batch.tally.total if batch.tally else 1
             yield Level(f"c{self.key}", for_rows(batch.members()), "id", batch.notable, total)
         if self.has_unbatched:
-            children = Execution.objects.filter(parent=self.execution.id, parent_step_id=None)
+            own_id = self.execution.id
+            children = Execution.objects.filter(parent=own_id, parent_step_id=None, id__gt=own_id)
             yield Level(f"c{self.key}", for_rows(children), "id", partial(_notable, children))
 
     def passes(self) -> "list[Node]":

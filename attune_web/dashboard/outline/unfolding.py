@@ -15,7 +15,7 @@ from executions.models import Execution
 from workflows.models import WorkflowStep
 
 #: Nothing more is unfolded beyond this many rows, whoever asks.
-MAX_ROWS = 240
+MAX_ROWS = 200
 #: Rows that are new to the viewer unfold by themselves while there is this much room.
 ROOMY_ROWS = 30
 ROOMY_SIBLINGS = 2

@@ -133,6 +133,8 @@ def _generations(top: Execution, start: int | None) -> Context:
     generations = table.generations(top, start, GENERATIONS_SHOWN)
     for row in generations:
         row["older"] = max(0, len(row["context"]) - CONTEXT_SHOWN)
+        for run in row["queue"]:
+            run["inputs"] = list(run["inputs"].items())
         row["context"] = row["context"][-CONTEXT_SHOWN:]
     return {
         "generations": generations,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from django.http import HttpRequest, QueryDict
 
 from attune_web import filters, stats
-from attune_web.dashboard import activity, causes, live, tallies
+from attune_web.dashboard import activity, causes, indexes, live, tallies
 from attune_web.dashboard.folding import Folding
 from attune_web.dashboard.reasons import Reasons
 from attune_web.dashboard.rendering import Context, number
@@ -82,10 +82,10 @@ def entries(shown: list[Execution]) -> list[Entry]:
 
 def _listing(request: HttpRequest, conditions: filters.Conditions) -> Context:
     everything, folding = Execution.objects.without_values(), Folding.of(request)
-    matching = filters.narrow(everything, conditions).order_by("-id")
+    matching = _newest_first(filters.narrow(everything, conditions), conditions)
     shown = _page(matching, number(request, "before"), number(request, "after"), folding)
-    # Ordered, because PostgreSQL may answer `exists` by reading the table from its start.
-    newer = bool(shown) and matching.filter(id__gt=shown[0].id).values("id").last()
+    chart = activity.chart(matching)
+    newer = bool(shown and chart and chart.newest_id > shown[0].id)
     older = len(shown) > PAGE
     shown = shown[:PAGE]
     last_id = shown[-1].id if older else None
@@ -100,10 +100,21 @@ def _listing(request: HttpRequest, conditions: filters.Conditions) -> Context:
         "statuses": conditions.get("status", []),
         "conditions": conditions,
         "is_filtered": bool(conditions.keys() - {"top_level_only"}),
-        "chart": activity.chart(matching),
+        "chart": chart,
         "newer": shown[0].id if newer else None,
         "older": last_id,
     }
+
+
+def _newest_first(matching: ExecutionQuerySet, conditions: filters.Conditions) -> ExecutionQuerySet:
+    """By id. What stands before it in the order is the same for all, and picks the index."""
+    if "action_ref" in conditions and not conditions.keys() - {"action_ref", "top_level_only"}:
+        any_level = Execution.objects.without_values()
+        found = any_level.filter(depth=0) if "top_level_only" in conditions else any_level
+        return indexes.newest_first(found, "action_ref", conditions["action_ref"])
+    if conditions.keys() == {"top_level_only"}:
+        return matching.order_by("-parent_id", "-id")
+    return matching.order_by("-id")
 
 
 def _page(

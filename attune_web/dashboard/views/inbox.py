@@ -20,8 +20,9 @@ def inbox(request: HttpRequest) -> live.Page:
     after = number(request, "after") or 0
     found = list(questions.open_ones().filter(id__gt=after)[: PAGE + 1])
     roots = Execution.objects.only("action_ref").in_bulk({one.root_id for one in found})
+    asked = questions.asked_by(found[:PAGE], "inbox")
     context = {
-        "questions": [(Question(one), roots.get(one.root_id)) for one in found[:PAGE]],
+        "questions": [(one, roots.get(one.execution.root_id)) for one in asked],
         "later": found[PAGE - 1].id if len(found) > PAGE else None,
     }
     return live.Page("inbox/page", context, {"questions": "inbox/questions"})

@@ -9,7 +9,7 @@ from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRedirect
 
 from attune_web import access, stats
-from attune_web.dashboard import layout, live
+from attune_web.dashboard import indexes, layout, live
 from attune_web.dashboard.rendering import done, operating, part
 from attune_web.dashboard.schema_forms import SchemaForm
 from attune_web.dashboard.views.executions import entries
@@ -53,7 +53,7 @@ def workflows(request: HttpRequest) -> live.Page:
 def workflow(request: HttpRequest, ref: str) -> live.Page:
     definition = _find(ref)
     picture = definition.graph and driver_for(definition.kind).picture(definition.graph)
-    runs = Execution.objects.without_values().filter(action_ref=ref).order_by("-id")
+    runs = indexes.newest_first(Execution.objects.without_values(), "action_ref", ref)
     workers = WorkerRecord.objects.alive()
     context = {
         "definition": definition,

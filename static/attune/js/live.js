@@ -7,7 +7,7 @@
   const POLL_MS = 300;
   const BACKSTOP_MS = 3000;
   const RETRY_MS = 1000;
-  const REST_MS = 100;
+  const REST_MS = 200;
   const PATIENCE_MS = 30000;
 
   const light = document.getElementById("live");

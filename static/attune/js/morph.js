@@ -49,12 +49,14 @@
     handleSwap(style, target, fragment) {
       if (style !== "morph") return false;
       announce("attune:swapping", fragment);
+      const focused = document.activeElement;
       for (const fresh of [...fragment.children]) {
         const old = document.getElementById(fresh.id);
         if (!old) continue;
         morph(old, fresh);
         htmx.process(old);
       }
+      if (focused !== document.activeElement && focused?.isConnected) focused.focus({ preventScroll: true });
       announce("attune:swapped");
       return [];
     },

@@ -149,10 +149,16 @@
   document.addEventListener("attune:swapped", dress);
   document.addEventListener("attune:refreshed", arrive);
 
+  let detailed = document.getElementById("summary").dataset.at;
+  document.addEventListener("attune:swapped", () => {
+    const { at } = document.getElementById("summary").dataset;
+    if (at !== detailed) document.getElementById("pane").scrollTop = 0;
+    detailed = at;
+  });
+
   // The server chose what to show first. From here on, only the viewer changes it.
-  const first = document.getElementById("summary").dataset.at;
-  anchor ??= first;
-  if (!selected()) setAt(first);
+  anchor ??= detailed;
+  if (!selected()) setAt(detailed);
   dress();
   arrive();
 }

@@ -1,0 +1,19 @@
+"""Keeps a list that is ordered by id on the (column, id) index that was made for it."""
+
+from typing import Any, TypeVar
+
+from django.db.models import Q, QuerySet
+
+from executions.db.sql import on_postgresql
+
+Rows = TypeVar("Rows", bound=QuerySet[Any])
+
+
+def newest_first(rows: Rows, column: str, value: object) -> Rows:
+    """Those with this value. Given an equality with a common value, PostgreSQL would go down the
+    primary key instead, through every newer row. It does not see through a range.
+    """
+    same = Q((f"{column}__gte", value), (f"{column}__lte", value))
+    return rows.filter(same if on_postgresql() else Q((column, value))).order_by(
+        f"-{column}", "-id"
+    )

@@ -7,11 +7,15 @@ which is how a resume finds everything that the operation stopped.
 
 from collections.abc import Sequence
 
+from django.db.models import Q
+
 from executions import bus, ending, ledger, transitions
 from executions.ending import Failure
 from executions.errors import ExecutionCancelled
 from executions.models import Event, Execution, ExecutionQuerySet
 from executions.statuses import ACTIVE, LIVE, CancelPolicy, Kind
+
+_SPARED = Q(kind=Kind.ACTION, status="running", cancel_policy=CancelPolicy.ALLOW_FINISH)
 
 
 def cancel(
@@ -36,7 +40,9 @@ def cancel(
 
 def would_cancel(top: Execution, *, cascade: bool = True, force: bool = False) -> int:
     own, below = _extent(top, cascade, alone=False)
-    return own.live().count() + _stoppable(below, force).count()
+    # Counted apart, the many come from the index alone, and only the running ones are read.
+    spared = 0 if force else below.filter(_SPARED).count()
+    return own.live().count() + below.count() - spared
 
 
 def cancel_below(top: Execution, reason: str) -> list[int]:
@@ -124,8 +130,4 @@ def _below(top: Execution, cascade: bool = True) -> ExecutionQuerySet:
 
 
 def _stoppable(executions: ExecutionQuerySet, force: bool) -> ExecutionQuerySet:
-    if force:
-        return executions
-    return executions.exclude(
-        kind=Kind.ACTION, status="running", cancel_policy=CancelPolicy.ALLOW_FINISH
-    )
+    return executions if force else executions.exclude(_SPARED)

@@ -67,7 +67,7 @@ def fill(rows, width, depth, steps):
 
 
 def measure(client, ids):
-    """Milliseconds, bytes and queries, by request."""
+    """Milliseconds at best, bytes and queries, by request."""
     found = {}
     for name, (path, view) in REQUESTS.items():
         headers = {}
@@ -80,7 +80,11 @@ def measure(client, ids):
 
         response, queries = counting(get)
         harness.check(response.status_code, 200)
-        found[name] = 1000 * harness.median_seconds(get, 7), len(response.content), queries
+        found[name] = (
+            1000 * min(harness.seconds(get) for _ in range(9)),
+            len(response.content),
+            queries,
+        )
     return found
 
 

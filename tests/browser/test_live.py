@@ -4,14 +4,17 @@ import logging
 import queue
 import re
 import threading
+from pathlib import Path
 
 import pytest
 from django.contrib.sessions.models import Session
 
+from executions import clock
+from executions.models import Execution
 from tests.browser.pages import headline, refreshes
 from tests.support import runs
 from tests.support.waiting import eventually
-from workflows import receive, step, workflow
+from workflows import get, loading, receive, start, step, workflow
 
 logger = logging.getLogger(__name__)
 logger.setLevel(logging.INFO)
@@ -168,3 +171,33 @@ def test_a_large_value_is_fetched_once_and_copied_whole(worker, page, visit, exp
     expect(page.locator("#notice")).to_have_text("Copied.")
     assert page.evaluate("navigator.clipboard.readText()").count("x") > 400_000
     assert len(previews) == 1
+
+
+def test_a_graph_is_coloured_live_and_its_nodes_select(worker, page, visit, expect):
+    @workflow(name="gate")
+    def gate():
+        receive("go")
+
+    loading.load([str(Path(__file__).with_name("gated.yaml"))])
+    handle = start("gated.graph")
+    visit(handle)
+    page.get_by_role("link", name="Graph", exact=True).click()
+    expect(page.locator(".node.is-waiting .name")).to_have_text(["first"])
+    expect(page.locator(".edge.taken")).to_have_count(0)
+
+    get(runs.children(handle)[0].id).send("go")
+
+    expect(page.locator(".node.is-succeeded .name")).to_have_text(["first"])
+    expect(page.locator(".edge.taken")).to_have_count(1)
+    page.locator(".node", has_text="second").click()
+    expect(page.locator("#pane h2")).to_have_text("second step 2")
+
+
+def test_the_chart_filters_on_a_click(waiter, page, visit, expect):
+    old, _ = waiter.start(), waiter.start()
+    Execution.objects.filter(id=old.id).update(created_at=clock.after(-7200))
+    visit("/")
+
+    page.locator(".activity a").first.click()
+
+    expect(page.locator("#entries td.who")).to_have_text([f"waiter #{old.id}"])

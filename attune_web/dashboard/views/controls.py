@@ -18,7 +18,7 @@ from attune_web.dashboard.schema_forms import parse_json, parse_loosely
 from executions import stopping, tree
 from executions.errors import AttuneError
 from executions.models import Execution
-from executions.statuses import ACTIVE, Status
+from executions.statuses import ACTIVE, CancelPolicy, Status
 from workflows import operations
 
 RERUNS_LISTED = 8
@@ -52,11 +52,11 @@ def _executions(count: int) -> str:
 
 def _would_cancel(request: HttpRequest, execution: Execution) -> Context:
     count = stopping.would_cancel(execution)
-    return {
-        "count": count,
-        "below": count - (not execution.is_final),
-        "spared": stopping.would_cancel(execution, force=True) - count,
-    }
+    lenient = Execution.objects.filter(
+        status=Status.RUNNING, cancel_policy=CancelPolicy.ALLOW_FINISH
+    )
+    forced = stopping.would_cancel(execution, force=True) if lenient.exists() else count
+    return {"count": count, "others": count - 1, "spared": forced - count}
 
 
 def _cancel(request: HttpRequest, execution: Execution, actor: str) -> HttpResponse:

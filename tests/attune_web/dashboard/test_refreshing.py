@@ -1,0 +1,114 @@
+import threading
+
+import pytest
+from django.contrib.auth.models import User
+from django.db import connection
+
+from attune_web.dashboard import live, pool
+from tests.attune_web.dashboard.reading import Reader
+from tests.support.seeding import seed_one
+from tests.support.waiting import eventually
+from workflows import receive, workflow
+
+REFRESH = {"Attune-Digests": "none", "HX-Request": "true"}
+
+
+@pytest.fixture
+def waiter(attune):
+    @workflow(name="waiter")
+    def waiter(text: str = ""):
+        while receive("go"):
+            pass
+
+    return waiter
+
+
+@pytest.mark.parametrize("path", ["/", "/executions/{}/", "/inbox/", "/workflows/", "/workers/"])
+def test_a_poll_with_no_change_takes_three_queries(site, waiter, path):
+    path = path.format(waiter.start().id)
+
+    poll = site.poll(path, site.get(path, headers=REFRESH), expect=204)
+
+    assert len(poll.queries) <= 3
+
+
+def test_a_refresh_has_only_the_regions_that_changed(site, waiter, attune):
+    handle, other = waiter.start("a payload"), waiter.start()
+    attune.run_until_idle()
+    page = site.get(handle, headers=REFRESH)
+    assert "a payload" in page.html
+
+    other.cancel()
+    site.poll(handle, page, expect=204)
+    handle.send("go", True)
+    attune.run_until_idle()
+
+    changed = site.poll(handle, page, expect=200)
+    assert changed.rows == [f"{handle.id}{step}" for step in ("", ".1", ".2")]
+    assert "a payload" not in changed.html
+    assert "toolbar" not in changed
+
+
+def test_a_mark_is_good_for_one_user_and_for_a_short_time(site, waiter, monkeypatch):
+    handle = waiter.start()
+    page = site.get(handle, headers=REFRESH)
+
+    Reader("nobody").poll(handle, page, expect=403)
+    User.objects.get(username="operator").user_permissions.clear()
+    monkeypatch.setattr(live, "MARK_SECONDS", -1)
+    site.poll(handle, page, expect=403)
+    site.client.logout()
+    assert "/sign-in/" in site.poll(handle, page, expect=401).response["HX-Redirect"]
+
+
+def test_viewers_share_a_rendering_but_not_each_others_controls(site, waiter):
+    handle, viewer, colleague = waiter.start(), Reader("viewer"), Reader("superuser")
+    pages = {one: one.get(handle, headers=REFRESH) for one in (site, viewer, colleague)}
+    handle.pause()
+
+    first, plain, second = (one.poll(handle, page, expect=200) for one, page in pages.items())
+
+    assert "top-resume" in first
+    assert "top-resume" not in plain
+    assert second.html == first.html
+    assert len(second.queries) == 3
+
+
+def test_pages_follow_a_hosts_prefix_and_number_format(site, settings):
+    settings.ROOT_URLCONF = "tests.attune_web.dashboard.mounted"
+    settings.USE_THOUSAND_SEPARATOR, settings.LANGUAGE_CODE = True, "de"
+    settings.STATIC_URL = "https://files.example.com/assets/"
+    top = seed_one(status="waiting")
+
+    page = site.get(f"/ops/flows/executions/{top.id}/")
+
+    assert page.rows == [str(top.id)]
+    assert page.attributes["top-cancel"]["hx-get"] == f"/ops/flows/executions/{top.id}/cancel/"
+    assert site.get("/ops/flows/").entries == [top.id]
+    policy = page.response["Content-Security-Policy"]
+    assert "script-src 'self' https://files.example.com;" in policy
+    assert "unsafe" not in policy
+
+
+def test_the_stream_holds_no_thread_under_wsgi(site):
+    assert site.get("/").attributes["live"]["data-stream"] == ""
+    site.get("/changes/", expect=204)
+
+
+def test_the_pool_keeps_a_connection_between_jobs_and_then_lets_go(transactional_db, monkeypatch):
+    def threads():
+        return [one for one in threading.enumerate() if one.name == "attune-refresher"]
+
+    def connect():
+        connection.ensure_connection()
+        return connection.connection
+
+    eventually(lambda: not threads())
+    monkeypatch.setattr(pool, "THREADS", 1)
+
+    first = pool.run(connect)
+    assert pool.run(connect) is first
+    with pytest.raises(ZeroDivisionError):
+        pool.run(lambda: 1 / 0)
+    assert pool.run(connect) is not first
+    eventually(lambda: not threads())

@@ -3,8 +3,13 @@
 Through the ORM each would be a query per row. `executions.db.sql` explains the notation.
 """
 
+from functools import partial
+
 from executions.db.sql import RowsStatement
 from executions.statuses import Status
+
+#: A screenful of rows goes in one query.
+_ForRows = partial(RowsStatement, at_once=500)
 
 #: Rows in one query, so that a full page takes no more queries than a short one.
 _A_SCREENFUL = 1_000
@@ -18,13 +23,13 @@ _COUNTS = (
 )
 
 #: Rows of a top's id and the range of paths below it. The id, and a count for each status.
-COUNT_BELOW = RowsStatement(
+COUNT_BELOW = _ForRows(
     f"SELECT v.column1, {', '.join(_COUNTS)} FROM ({{rows}}) v", ("bigint", "bytea", "bytea")
 )
 
 #: Rows of a top's id, a status and the range of paths. Among the deepest in that status, the one
 #: that tells most of why things wait.
-TELLING_BELOW = RowsStatement(
+TELLING_BELOW = _ForRows(
     """
     SELECT v.column1, (
         SELECT id FROM (
@@ -49,7 +54,7 @@ _BATCH = """
 """
 
 #: Rows of a step's address. Its first and last child execution, and whether it has steps inside.
-INSIDE_STEPS = RowsStatement(
+INSIDE_STEPS = _ForRows(
     f"""
     SELECT v.column2, ({_BATCH.format("ASC")}), ({_BATCH.format("DESC")}), (
         SELECT min(step_id) FROM attune_step
@@ -61,7 +66,7 @@ INSIDE_STEPS = RowsStatement(
 )
 
 #: Rows of an execution's id. Those that have 200 lines or more in the ledger.
-LONG_LEDGERS = RowsStatement(
+LONG_LEDGERS = _ForRows(
     """
     SELECT v.column1 FROM ({rows}) v WHERE (
         SELECT count(*) FROM (

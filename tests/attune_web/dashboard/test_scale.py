@@ -100,7 +100,7 @@ def test_the_list_reads_no_values_and_takes_no_more_queries_for_more_runs(site):
 
     assert len(many.entries) == 50
     assert many["status-completed"] == "completed5,000+"
-    assert len(many.queries) <= len(few.queries) + 1  # a list of rows is sent in powers of two
+    assert len(many.queries) == len(few.queries)
     assert not [sql for sql in many.queries if any(column in sql for column in VALUES)]
 
 

@@ -3,13 +3,8 @@
 Through the ORM each would be a query per row. `executions.db.sql` explains the notation.
 """
 
-from functools import partial
-
 from executions.db.sql import RowsStatement
 from executions.statuses import Status
-
-#: A screenful of rows goes in one query.
-_ForRows = partial(RowsStatement, at_once=500)
 
 #: Rows in one query, so that a full page takes no more queries than a short one.
 _A_SCREENFUL = 1_000
@@ -23,13 +18,15 @@ _COUNTS = (
 )
 
 #: Rows of a top's id and the range of paths below it. The id, and a count for each status.
-COUNT_BELOW = _ForRows(
-    f"SELECT v.column1, {', '.join(_COUNTS)} FROM ({{rows}}) v", ("bigint", "bytea", "bytea")
+COUNT_BELOW = RowsStatement(
+    f"SELECT v.column1, {', '.join(_COUNTS)} FROM ({{rows}}) v",
+    ("bigint", "bytea", "bytea"),
+    _A_SCREENFUL,
 )
 
 #: Rows of a top's id, a status and the range of paths. Among the deepest in that status, the one
 #: that tells most of why things wait.
-TELLING_BELOW = _ForRows(
+TELLING_BELOW = RowsStatement(
     """
     SELECT v.column1, (
         SELECT id FROM (
@@ -54,7 +51,7 @@ _BATCH = """
 """
 
 #: Rows of a step's address. Its first and last child execution, and whether it has steps inside.
-INSIDE_STEPS = _ForRows(
+INSIDE_STEPS = RowsStatement(
     f"""
     SELECT v.column2, ({_BATCH.format("ASC")}), ({_BATCH.format("DESC")}), (
         SELECT min(step_id) FROM attune_step
@@ -66,7 +63,7 @@ INSIDE_STEPS = _ForRows(
 )
 
 #: Rows of an execution's id. Those that have 200 lines or more in the ledger.
-LONG_LEDGERS = _ForRows(
+LONG_LEDGERS = RowsStatement(
     """
     SELECT v.column1 FROM ({rows}) v WHERE (
         SELECT count(*) FROM (

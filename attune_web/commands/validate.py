@@ -32,6 +32,6 @@ def run(options: Namespace) -> int:
         columns = ("file", "line", "message", "is_warning")
         output.answer_json([{name: getattr(one, name) for name in columns} for one in problems])
     else:
-        for line in problems or ["No problems."]:
+        for line in [*map(str, problems)] or ["No problems."]:
             output.answer(line)
     return int(any(options.strict or not problem.is_warning for problem in problems))

@@ -17,6 +17,8 @@ SECRET_KEY = "for tests only"
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "testserver"]
 INSTALLED_APPS = [*INSTALLED_APPS, "tests.shop"]
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+# The database is in memory only until a test run names its file.
+SILENCED_SYSTEM_CHECKS = ["attune.W010"]
 ATTUNE = json.loads(os.environ.get("ATTUNE_TEST_SETTINGS", "{}"))
 
 _name = f"attune_test_{os.getpid()}"

@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+BENCH ?= peers
 BIN = $(VENV)/bin
 # Browser, broker and packaging tests need more than Python; they have targets of their own.
 PLAIN = not browser and not broker and not packaging
@@ -8,7 +9,7 @@ SEED ?= 1
 SOAK = $(BIN)/python -m tests.soak --seed $(SEED)
 
 .PHONY: demo test test-postgresql test-browser test-broker test-packaging lint screenshots
-.PHONY: soak soak-short
+.PHONY: bench soak soak-short
 
 demo: $(VENV)/.has-run
 	$(BIN)/attune-web demo
@@ -21,8 +22,18 @@ test-postgresql: $(VENV)/.has-test
 	@test -n "$$ATTUNE_TEST_DATABASE_URL" || { echo "Set ATTUNE_TEST_DATABASE_URL."; exit 1; }
 	$(PYTEST) -m "$(PLAIN)"
 
-test-browser test-broker test-packaging: test-%: $(VENV)/.has-dev
+test-browser test-broker: test-%: $(VENV)/.has-dev
 	$(PYTEST) -m $*
+
+# In one process, so that its tests share the environments that they install.
+test-packaging: $(VENV)/.has-dev
+	$(BIN)/python -m pytest -q -m packaging
+
+# On SQLite, and then on PostgreSQL if ATTUNE_TEST_DATABASE_URL is set.
+bench: $(VENV)/.has-bench
+	ATTUNE_TEST_DATABASE_URL= $(BIN)/python -m tests.benchmarks.$(BENCH)
+	@if [ -n "$$ATTUNE_TEST_DATABASE_URL" ]; then $(BIN)/python -m tests.benchmarks.$(BENCH); \
+	else echo "Not run on PostgreSQL: set ATTUNE_TEST_DATABASE_URL."; fi
 
 # Each needs PostgreSQL's server programs, and the two brokers that tests/support/fleets.py names.
 soak: $(VENV)/.has-dev

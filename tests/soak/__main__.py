@@ -47,12 +47,13 @@ def main():
         harness.set_up_django()
         from tests.soak import checks, running
 
-        broken = running.soak(options, folder, cluster)
+        found = running.soak(options, folder, cluster)
     if options.without_lease_check:
-        noticed = checks.no_recorded_step_ran_again in broken
+        repeated = [one for one in found[checks.effects_happened_once] if " 0 times" not in one]
+        noticed = repeated or found[checks.no_recorded_step_ran_again]
         print(f"The missing lease check was {'noticed' if noticed else 'NOT noticed'}.")
         return int(not noticed)
-    return int(bool(broken))
+    return int(any(found.values()))
 
 
 if __name__ == "__main__":

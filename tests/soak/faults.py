@@ -6,12 +6,18 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
+from itertools import cycle
 
-from django.db import Error, connection, transaction
+from django.db import connection, transaction
+
+from executions.models import Execution
+from tests.soak import trail
 
 START_SECONDS = 30
 LONGEST_CALM_SECONDS = 10
+#: The soak ended before a fault found its moment.
+MISSED = object()
 
 
 class Faults:
@@ -49,8 +55,7 @@ class Faults:
                 for name in self._chance.sample(list(self._kinds), len(self._kinds)):
                     if not self._let_work_go_on():
                         return
-                    self._kinds[name]()
-                    self.counts[name] += 1
+                    self.counts[name] += self._kinds[name]() is not MISSED
         finally:
             connection.close()
 
@@ -78,26 +83,41 @@ class Faults:
         victim.start()
 
     def _freeze(self):
-        """For longer than a takeover needs, so that it wakes up to leases that it has lost."""
-        newest = max(self._fleet.workers, key=lambda one: one.started_at)  # may not be up yet
-        victim = self._chance.choice([one for one in self._fleet.workers if one is not newest])
+        """In the middle of a step, and until another worker has taken that over and gone on."""
         # One that is frozen with SQLite's write lock stops everyone, so that is left rare.
         may_hold_lock = self._cluster or (self.counts["freezes"] and self._chance.random() < 0.2)
-        try:
-            with suppress(Error), nullcontext() if may_hold_lock else transaction.atomic():
-                victim.signal(signal.SIGSTOP)
-                self._over.wait(0.02)
-            self._over.wait(self._chance.uniform(2.5, 3.2))
-        finally:
-            victim.signal(signal.SIGCONT)
+        for victim in cycle(self._chance.sample(self._fleet.workers, len(self._fleet.workers))):
+            self._supervise()
+            if self._over.wait(0.005):
+                return MISSED
+            if not trail.steps_in_flight(victim.process.pid):
+                continue
+            try:
+                with nullcontext() if may_hold_lock else transaction.atomic():
+                    victim.signal(signal.SIGSTOP)
+                    self._over.wait(0.02)
+                if caught := trail.steps_in_flight(victim.process.pid):
+                    return self._await_takeover(*caught[0], seconds=4 if may_hold_lock else 10)
+            finally:
+                victim.signal(signal.SIGCONT)
+
+    def _await_takeover(self, execution_id, token, seconds):
+        latest = time.monotonic() + seconds
+        still = Execution.objects.filter(id=execution_id, lease=token)
+        while still.exists() and time.monotonic() < latest:
+            time.sleep(0.1)
+        time.sleep(0.5)
 
     def _restart(self):
         self._chance.choice([self._cluster.stop, self._cluster.crash])()
         self._over.wait(self._chance.uniform(0, 1.5))
         self._cluster.start()
+        connection.close()
         self._outage_ended_at = time.monotonic()
 
     def _purge(self):
         """Until it has really thrown something away."""
-        while not self._fleet.purge() and not self._over.wait(0.02):
-            pass
+        while not self._fleet.purge():
+            self._supervise()
+            if self._over.wait(0.02):
+                return MISSED

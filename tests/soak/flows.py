@@ -33,7 +33,8 @@ def stamp(tag):
 @step
 def work(tag: str) -> str:
     run = stamp(tag)
-    time.sleep(0.02)
+    with trail.in_step(context.caller().claim.lease):
+        time.sleep(0.02)
     return run
 
 

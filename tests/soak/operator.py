@@ -13,6 +13,8 @@ from tests.soak.trees import plan
 from workflows import WrongState, operations
 
 AT_ONCE = 50
+#: Few, or trees would end before the operator came round to them.
+STARTS_IN_A_ROUND = 2
 #: With no tree ending for this long, something is stuck.
 STUCK_SECONDS = 60
 
@@ -26,9 +28,10 @@ class Operator:
     def run(self, count, deadline):
         progress_at = time.monotonic()
         while time.monotonic() < min(deadline, progress_at + STUCK_SECONDS):
-            while len(self._open) < AT_ONCE and (len(self.trees) < count or self._faults.are_owed):
-                self.trees.append(plan(self._seed, len(self.trees)))
-                self._open.append(self.trees[-1])
+            for _ in range(min(STARTS_IN_A_ROUND, AT_ONCE - len(self._open))):
+                if len(self.trees) < count or self._faults.are_owed:
+                    self.trees.append(plan(self._seed, len(self.trees)))
+                    self._open.append(self.trees[-1])
             if not self._open:
                 return
             try:

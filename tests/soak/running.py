@@ -17,7 +17,7 @@ PROBLEMS_SHOWN = 8
 
 
 def soak(options, folder, cluster):
-    """Returns the checks that failed."""
+    """Returns each check's problems."""
     call_command("migrate", verbosity=0)
     import_module("tests.soak.flows")
     modules = ["tests.soak.flows", *["tests.soak.unfenced"] * options.without_lease_check]
@@ -49,4 +49,4 @@ def soak(options, folder, cluster):
         print(f"FAILED {name} ({len(problems):,})" if problems else f"ok     {name}")
         for problem in problems[:PROBLEMS_SHOWN]:
             print(f"         {problem}")
-    return {check for check, problems in found.items() if problems}
+    return found

@@ -13,11 +13,12 @@ import django
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 LOOKS = {
-    "light": {"color_scheme": "light", "viewport": {"width": 1360, "height": 820}},
+    "light": {"color_scheme": "light", "viewport": {"width": 1360, "height": 860}},
     "dark": {"color_scheme": "dark", "viewport": {"width": 1360, "height": 820}},
     "narrow": {"color_scheme": "light", "viewport": {"width": 390, "height": 844}},
 }
 FOR_THE_DOCS = {"light": ["execution", "executions", "inbox"], "dark": ["graph"]}
+CROPS = {"inbox": {"x": 0, "y": 0, "width": 1360, "height": 460}}
 
 
 def main() -> None:
@@ -55,7 +56,12 @@ def photograph(folder: Path | None) -> None:
                     path = folder / f"{name}-{look}.png" if folder else IMAGES / f"{name}.png"
                     if not page.goto(site.url + pages[name]).ok:
                         raise SystemExit(f"{pages[name]} cannot be shown")
-                    page.screenshot(path=path, full_page=look == "narrow", animations="disabled")
+                    page.screenshot(
+                        path=path,
+                        full_page=look == "narrow",
+                        clip=None if folder else CROPS.get(name),
+                        animations="disabled",
+                    )
                     print(path)
                 context.close()
 

@@ -11,7 +11,8 @@ from executions.conf import conf
 def content_security_policy() -> str:
     # The host may keep its static files on another origin.
     files = urlsplit(static("attune/icon.svg"))
-    origin = f" {files.scheme}://{files.netloc}".replace(" ://", " ") if files.netloc else ""
+    scheme = f"{files.scheme}://" if files.scheme else ""
+    origin = f" {scheme}{files.netloc}" if files.netloc else ""
     # Signing out leads on to the host's own sign-in page, which may be anywhere.
     forms = "" if conf().SIGN_IN_URL else "form-action 'self'; "
     return (

@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from django.db import connections
+from django.urls import get_script_prefix, get_urlconf, set_script_prefix, set_urlconf
 
 T = TypeVar("T")
 
@@ -29,12 +30,24 @@ def run(work: Callable[[], T]) -> T:
     global _threads, _unfinished
     outcome: Future[T] = Future()
     with _lock:
-        _jobs.put((outcome, partial(copy_context().run, work)))
+        _jobs.put((outcome, partial(copy_context().run, _with_these_urls(work))))
         _unfinished += 1
         if _threads < min(THREADS, _unfinished):
             _threads += 1
             threading.Thread(target=_serve, name="attune-refresher", daemon=True).start()
     return outcome.result()
+
+
+def _with_these_urls(work: Callable[[], T]) -> Callable[[], T]:
+    """Django keeps a request's script prefix and URLconf with the request's own thread."""
+    prefix, urlconf = get_script_prefix(), get_urlconf()
+
+    def elsewhere() -> T:
+        set_script_prefix(prefix)
+        set_urlconf(urlconf)
+        return work()
+
+    return elsewhere
 
 
 def _serve() -> None:

@@ -67,6 +67,13 @@ def test_every_page_is_accessible_fits_a_phone_and_asks_no_other_host(
     assert [url for url in requested if not url.startswith(server.url)] == []
 
 
+def test_the_check_finds_faint_text(page, visit, findings):
+    visit("/")
+    page.locator("h1").evaluate("title => title.style.color = 'var(--line)'")
+
+    assert [finding[1:3] for finding in findings()] == [(one, "color-contrast") for one in THEMES]
+
+
 def test_the_chosen_theme_outlasts_the_page(page, visit, expect):
     visit("/")
     light = page.evaluate("getComputedStyle(document.body).backgroundColor")

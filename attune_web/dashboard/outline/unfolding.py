@@ -18,6 +18,8 @@ from workflows.models import WorkflowStep
 MAX_ROWS = 200
 #: Rows that are new to the viewer unfold by themselves while there is this much room.
 ROOMY_ROWS = 30
+#: Work that begins while the viewer watches has more, so that the tree goes on growing.
+GROWING_ROWS = 120
 ROOMY_SIBLINGS = 2
 #: Of a longer way to the anchor, only the ends are shown.
 LONGEST_WAY = 9
@@ -46,7 +48,8 @@ class Outline:
         queue = [((0, 0, 0), next(order), self.root)]
         while queue:
             (urgency, _, depth), _, node = heapq.heappop(queue)
-            if not node.can_unfold or (urgency > 1 and rows >= ROOMY_ROWS):
+            room = GROWING_ROWS if urgency == 2 and self._folding.open else ROOMY_ROWS
+            if not node.can_unfold or (urgency > 1 and rows >= room):
                 continue
             if node is self.root and self._urgency(node) is None:
                 return

@@ -1,7 +1,8 @@
 // Words each <time> and keeps it current, by the server's clock. Hovering gives the exact time.
 "use strict";
 {
-  const skew = Date.parse(document.body.dataset.now) - Date.now() || 0;
+  const sinceArrival = performance.now() - performance.getEntriesByType("navigation")[0].responseStart;
+  const skew = Date.parse(document.body.dataset.now) + sinceArrival - Date.now() || 0;
   const now = () => Date.now() + skew;
   const UNITS = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]];
 

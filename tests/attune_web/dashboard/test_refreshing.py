@@ -1,16 +1,24 @@
 import threading
 
 import pytest
+from asgiref.sync import async_to_sync
 from django.contrib.auth.models import User
 from django.db import connection
+from django.test import AsyncClient
+from django.test.utils import override_script_prefix
 
 from attune_web.dashboard import live, pool
 from tests.attune_web.dashboard.reading import Reader
+from tests.support.callers import person
 from tests.support.seeding import seed_one
 from tests.support.waiting import eventually
-from workflows import receive, workflow
+from workflows import operations, receive, workflow
 
 REFRESH = {"Attune-Digests": "none", "HX-Request": "true"}
+
+
+def pool_threads():
+    return [one for one in threading.enumerate() if one.name == "attune-refresher"]
 
 
 @pytest.fixture
@@ -96,14 +104,11 @@ def test_the_stream_holds_no_thread_under_wsgi(site):
 
 
 def test_the_pool_keeps_a_connection_between_jobs_and_then_lets_go(transactional_db, monkeypatch):
-    def threads():
-        return [one for one in threading.enumerate() if one.name == "attune-refresher"]
-
     def connect():
         connection.ensure_connection()
         return connection.connection
 
-    eventually(lambda: not threads())
+    eventually(lambda: not pool_threads())
     monkeypatch.setattr(pool, "THREADS", 1)
 
     first = pool.run(connect)
@@ -111,4 +116,18 @@ def test_the_pool_keeps_a_connection_between_jobs_and_then_lets_go(transactional
     with pytest.raises(ZeroDivisionError):
         pool.run(lambda: 1 / 0)
     assert pool.run(connect) is not first
-    eventually(lambda: not threads())
+    eventually(lambda: not pool_threads())
+
+
+def test_a_refresh_under_asgi_keeps_the_script_prefix(transactional_db):
+    top, client = seed_one(status="waiting"), AsyncClient()
+    client.force_login(person("operator"))
+    get = async_to_sync(client.get)
+    mark = get(f"/executions/{top.id}/", headers=REFRESH)["Attune-Mark"]
+    operations.pause(top.id)
+
+    with override_script_prefix("/ops/"):  # as Django's own handler does, and the test's does not
+        changed = get(f"/executions/{top.id}/", headers=REFRESH | {"Attune-Mark": mark})
+
+    assert f'hx-get="/ops/executions/{top.id}/resume/"' in changed.content.decode()
+    eventually(lambda: not pool_threads())

@@ -122,3 +122,15 @@ def test_only_the_selected_rows_values_are_read(site):
 
     assert len(reads) == 1
     assert reads[0].split("WHERE")[1].count(str(top.id)) == 1
+
+
+def test_new_work_unfolds_for_a_viewer_but_what_they_folded_stays(site):
+    top = seed_one(status="waiting")
+    seed(40, top)
+    folded, new = seed(2, top, "waiting")
+    hidden, shown = seed_one(folded, "running"), seed_one(new, "running")
+
+    rows = site.get(top, open=[str(top.id)], shut=[str(folded.id)]).rows
+
+    assert str(shown.id) in rows
+    assert str(hidden.id) not in rows

@@ -60,15 +60,16 @@ def of_subtree(
     name: str, top: Execution, size: int, wanted: Q, cursor: str | None, pin: int | None
 ) -> Window:
     lines = indexes.newest_first(Event.objects.all(), "root_id", top.root_id)
-    below = Execution.objects.filter(root=top.root_id).below(top) if top.parent_id else None
+    below = (
+        Execution.objects.filter(status__in=Status.values).below(top).values_list("id", flat=True)
+    )
     if size == 1:
-        lines, below = of_execution(top.id), None
+        lines = of_execution(top.id)
     elif top.parent_id and size <= FEW_EXECUTIONS:
-        inside = Execution.objects.filter(status__in=Status.values).below(top)
-        lines = Event.objects.filter(execution__in=[top.id, *inside.values_list("id", flat=True)])
-        lines, below = lines.order_by((F("id") + 0).desc()), None
-    if below is not None:
-        wanted &= Q(execution=top.id) | Q(execution__in=below.values("id"))
+        # The sum keeps PostgreSQL from going down the primary key.
+        lines = Event.objects.filter(execution__in=[top.id, *below]).order_by((F("id") + 0).desc())
+    elif top.parent_id:
+        wanted &= Q(execution=top.id) | Q(execution__in=below)
     window = _window(name, lines, wanted, cursor, pin, SEARCHED)
     if size > 1:
         named = Execution.objects.filter(id__in={line.execution_id for line in window.lines})

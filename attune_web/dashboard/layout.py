@@ -13,7 +13,7 @@ from workflows.pictures import Edge, Node, Picture
 WIDTH, HEIGHT = 188, 48
 ACROSS, DOWN, MARGIN, LANE = 28, 56, 24, 12
 #: A larger picture is not drawn.
-MAX_NODES, MAX_EDGES, MAX_LANES = 250, 500, 3_000
+MAX_NODES, MAX_EDGES, MAX_LANES = 200, 400, 1_500
 SWEEPS = 4
 _LETTER = 6
 

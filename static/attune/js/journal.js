@@ -18,7 +18,7 @@
     const at = new URLSearchParams(location.search).get("at");
     for (const log of logs()) {
       const name = log.dataset.lines;
-      const first = log.querySelector(".line");
+      const first = log.querySelector("div.line");
       if (name === "pane" && log.id !== `lines-pane${at}`) continue;
       if (cursors.get(log.id)) view.pages[name] = cursors.get(log.id);
       else if (first && isBeingRead(log) && !turning.has(log.id)) view.pins[name] = Number(first.id.split("-").pop());

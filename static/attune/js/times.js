@@ -29,8 +29,8 @@
       const seconds = Math.abs(now() - at) / 1000;
       const [size, name] = UNITS.find(([size]) => seconds >= size) ?? [];
       if (!size) return "now";
-      const span = `${Math.round(seconds / size)} ${name}`;
-      return at > now() ? `in ${span}` : `${span} ago`;
+      if (at > now()) return `in ${Math.round(seconds / size)} ${name}`;
+      return `${Math.floor(seconds / size)} ${name} ago`;
     },
   };
 

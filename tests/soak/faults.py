@@ -97,7 +97,8 @@ class Faults:
                     victim.signal(signal.SIGSTOP)
                     self._over.wait(0.02)
                 if caught := trail.steps_in_flight(victim.process.pid):
-                    return self._await_takeover(*caught[0], seconds=4 if may_hold_lock else 10)
+                    may_stop_all = may_hold_lock and not self._cluster
+                    return self._await_takeover(*caught[0], seconds=4 if may_stop_all else 10)
             finally:
                 victim.signal(signal.SIGCONT)
 
@@ -116,8 +117,16 @@ class Faults:
         self._outage_ended_at = time.monotonic()
 
     def _purge(self):
-        """Until it has really thrown something away."""
-        while not self._fleet.purge():
+        """Workers are held meanwhile, or they would take each message as it came."""
+        while not self._over.wait(0.3):
             self._supervise()
-            if self._over.wait(0.02):
-                return MISSED
+            for worker in self._fleet.workers:
+                worker.signal(signal.SIGSTOP)
+            try:
+                self._over.wait(0.5)
+                if self._fleet.purge():
+                    return None
+            finally:
+                for worker in self._fleet.workers:
+                    worker.signal(signal.SIGCONT)
+        return MISSED

@@ -12,6 +12,7 @@ def make(url, prefix, modules=()):
     made.conf.update(
         task_default_queue=prefix,
         broker_transport_options={"global_keyprefix": f"{prefix}:"} if "redis" in url else {},
+        worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,
         # Limits for the project's own tasks, which workflows must be exempt from.
         task_soft_time_limit=1,

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pytest
 from django.apps import apps
-from django.db import connection, transaction
+from django.db import connection, models, transaction
 
 from executions import clock, db, values
 from executions.models import Artifact, Execution
@@ -40,13 +40,13 @@ NOT_PART_OF_A_TREE = ("attune_definition", "attune_worker", "attune_schedule")
 
 
 def leftovers():
-    models = [
+    ours = [
         model
         for label in ("attune_executions", "attune_workflows")
         for model in apps.get_app_config(label).get_models()
         if model._meta.db_table not in NOT_PART_OF_A_TREE
     ]
-    return {model.__name__: n for model in models if (n := model._base_manager.count())}
+    return {model.__name__: n for model in ours if (n := model._base_manager.count())}
 
 
 @pytest.fixture
@@ -307,6 +307,17 @@ def test_a_schedule_outlives_its_last_run(attune, echo):
     get(controls.fire("echo")).result()
     retention.prune(0)
     assert Schedule.objects.get().last_execution is None
+
+
+def test_a_tree_that_a_foreign_key_protects_stays_and_holds_up_no_other(attune, echo, monkeypatch):
+    relation = Schedule._meta.get_field("last_execution").remote_field
+    monkeypatch.setattr(relation, "on_delete", models.PROTECT)
+    kept, other = echo.start(), echo.start()
+    gather(kept, other)
+    Schedule.objects.create(name="holder", last_execution_id=kept.id)
+    assert retention.prune(0) == Pruned(1, 1)
+    with pytest.raises(WrongState, match="Schedule refers to the tree"):
+        retention.delete_tree(kept.id)
 
 
 @pytest.mark.parametrize("age", [None, -1, float("nan")])

@@ -16,7 +16,7 @@ from executions.conf import conf
 
 EXAMPLES = """
     {prog} link
-    {prog} link ada --url http://127.0.0.1:8080
+    {prog} link oncall --url http://127.0.0.1:8080
     {prog} link grace --grant operator
 """
 USES_SITE = True

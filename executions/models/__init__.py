@@ -1,6 +1,7 @@
 from executions.models.artifact import Artifact, ArtifactUse
+from executions.models.bookkeeping import AwaitedTree, TreeSize, Waiter
 from executions.models.event import Event
-from executions.models.execution import AwaitedTree, Execution, ExecutionQuerySet, TreeSize, Waiter
+from executions.models.execution import Execution, ExecutionQuerySet
 
 __all__ = [
     "Artifact",

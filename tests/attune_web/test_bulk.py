@@ -22,9 +22,9 @@ def test_what_refuses_or_is_missing_is_skipped(asking):
     first, second, third = asking
     first.cancel()
     ids = [first.id, second.id, second.id, third.id + 1]
-    assert bulk.by_ids("cancel", ids, actor="ada", reason="stale") == (1, 2)
+    assert bulk.by_ids("cancel", ids, actor="oncall", reason="stale") == (1, 2)
     [entry] = events(second, "cancel")
-    assert (entry.actor, entry.message, status(third)) == ("ada", "stale", "waiting")
+    assert (entry.actor, entry.message, status(third)) == ("oncall", "stale", "waiting")
 
 
 def test_a_signal_reaches_every_match(asking):

@@ -15,7 +15,7 @@ from tests.support.host import append, create_project
 expect = chromium.StandIn(pytest.importorskip("playwright.sync_api").expect)
 pytestmark = [pytest.mark.packaging, pytest.mark.timeout(600)]
 
-ADA = "ada@shop.example"
+ADA = "oncall@shop.example"
 
 
 @pytest.fixture(scope="module")

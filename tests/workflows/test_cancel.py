@@ -11,7 +11,7 @@ from executions.models import Execution
 from tests.support.gates import Gate
 from tests.support.runs import children, events, failure, is_released, reaches, row, status, steps
 from tests.support.waiting import eventually
-from workflows import action, current, get, operations, receive, sleep, step, workflow
+from workflows import action, asleep, current, get, operations, receive, sleep, step, workflow
 
 
 def test_cancel_reaches_a_grandchild_under_a_finished_child(attune):
@@ -238,3 +238,17 @@ def test_a_paused_execution_does_not_time_out_or_start_early(attune):
         getattr(delayed, operation)()
         attune.advance(3600 if operation == "pause" else 30)
     assert (status(timed), row(delayed).started_at) == ("waiting", None)
+
+
+def test_the_controls_have_async_twins_which_in_a_workflow_happen_once(attune):
+    child = workflow(name="child")(lambda: sleep(60) or "done")
+
+    @workflow
+    async def flow():
+        handle = await child.astart()
+        counts = [await handle.apause(), await handle.aresume(), await handle.acancel("no")]
+        await asleep(1)
+        return counts, await (await handle.arerun()).aresult()
+
+    assert flow.call() == ([1, 1, 1], "done")
+    assert Execution.objects.filter(action_ref="child").count() == 2

@@ -38,17 +38,17 @@ def test_an_inactive_user_gets_nothing(command):
 
 
 def test_link_signs_in_the_only_user(command, client):
-    command("token", "ada")
+    command("token", "oncall")
     link = command("link", "--url", "http://localhost:9000").strip()
     assert link.startswith("http://localhost:9000/sign-in/?key=")
-    assert client.get(link).wsgi_request.user.username == "ada"
+    assert client.get(link).wsgi_request.user.username == "oncall"
 
 
 def test_link_creates_a_user_only_when_asked(command, configure):
     configure(SITE_URL="https://flows.example")
-    with pytest.raises(NotFound, match="no user named 'ada'"):
-        command("link", "ada")
-    assert command("link", "ada", "--grant", "operator").startswith("https://flows.example/")
+    with pytest.raises(NotFound, match="no user named 'oncall'"):
+        command("link", "oncall")
+    assert command("link", "oncall", "--grant", "operator").startswith("https://flows.example/")
     command("link", "grace", "--grant", "superuser")
     assert [user.is_superuser for user in User.objects.order_by("username")] == [False, True]
     with pytest.raises(CommandError, match="name a user"):

@@ -1,0 +1,49 @@
+"""Facts about executions that would make their own rows hot or wide."""
+
+from django.db import models
+
+from executions.models.execution import Execution
+
+
+class Waiter(models.Model):
+    """`waiter` is woken when the last of its targets ends."""
+
+    waiter = models.ForeignKey(Execution, models.CASCADE, related_name="+", db_constraint=False)
+    target = models.ForeignKey(Execution, models.CASCADE, related_name="+", db_constraint=False)
+
+    class Meta:
+        db_table = "attune_waiter"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"#{self.waiter_id} waits for #{self.target_id}"
+
+
+class AwaitedTree(models.Model):
+    """Another tree, whose outcomes `waiter` may still have to read. It is not pruned meanwhile."""
+
+    waiter = models.ForeignKey(Execution, models.CASCADE, related_name="+", db_constraint=False)
+    root = models.ForeignKey(Execution, models.CASCADE, related_name="+", db_constraint=False)
+
+    class Meta:
+        db_table = "attune_awaited_tree"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"#{self.waiter_id} waits for the tree of #{self.root_id}"
+
+
+class TreeSize(models.Model):
+    """How many descendants a root has, kept off the root's own row."""
+
+    root = models.OneToOneField(
+        Execution, models.CASCADE, primary_key=True, related_name="+", db_constraint=False
+    )
+    descendants = models.PositiveIntegerField()
+
+    class Meta:
+        db_table = "attune_tree_size"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.descendants} under #{self.root_id}"

@@ -15,7 +15,7 @@ from tests.support.host import append, create_project
 expect = chromium.StandIn(pytest.importorskip("playwright.sync_api").expect)
 pytestmark = [pytest.mark.packaging, pytest.mark.timeout(600)]
 
-ADA = "oncall@shop.example"
+ONCALL = "oncall@shop.example"
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ def origin(manage, request):
 @pytest.fixture
 def page(manage, origin):
     """Signed in. Every request that it makes must succeed, until the session is taken away."""
-    link = manage("attune", "link", ADA, "--grant", "superuser", "--url", f"{origin}/ops").link
+    link = manage("attune", "link", ONCALL, "--grant", "superuser", "--url", f"{origin}/ops").link
     with chromium.launched() as browser:
         page = browser.new_page()
         expect.set_options(timeout=20_000)
@@ -93,7 +93,11 @@ def test_a_workflow_from_a_view_is_driven_through_every_face(origin, page, rest)
     assert rest.get(f"executions/{number}").json()["result"]["shipped"] == "teapot"
     ledger = rest.get(f"executions/{number}/events").json()["results"]
     actors = {line["kind"]: line["actor"] for line in ledger}
-    assert (actors["cancel"], actors["resume"], actors["signal"]) == (ADA, ADA, "bot@shop.example")
+    assert (actors["cancel"], actors["resume"], actors["signal"]) == (
+        ONCALL,
+        ONCALL,
+        "bot@shop.example",
+    )
     following = rest.get("executions?page_size=1").json()["next"]
     assert following.startswith(f"{origin}/ops/flows/api/v1/")
     assert len(rest.get(following).json()["results"]) == 1

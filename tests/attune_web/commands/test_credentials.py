@@ -49,7 +49,7 @@ def test_link_creates_a_user_only_when_asked(command, configure):
     with pytest.raises(NotFound, match="no user named 'oncall'"):
         command("link", "oncall")
     assert command("link", "oncall", "--grant", "operator").startswith("https://flows.example/")
-    command("link", "grace", "--grant", "superuser")
+    command("link", "root", "--grant", "superuser")
     assert [user.is_superuser for user in User.objects.order_by("username")] == [False, True]
     with pytest.raises(CommandError, match="name a user"):
         command("link")

@@ -84,7 +84,7 @@ def test_a_name_stays_text(db):
 
 def test_failures_are_slowed_more_and_more_from_any_address(oncall):
     for number in range(throttle.FREE_FOR_A_NAME):
-        assert attempt("wrong", name="ADA ", address=f"192.0.2.{number}").status_code == 200
+        assert attempt("wrong", name="ONCALL ", address=f"192.0.2.{number}").status_code == 200
     for seconds in (5, 10, 20):
         refusal = attempt("right")
         assert refusal.status_code == 429 and 0 < int(refusal["Retry-After"]) <= seconds

@@ -51,10 +51,10 @@ SEQUENCE = """
 
 
 def test_a_run_leaves_the_three_kinds_of_record(either_worker, define, bench):
-    handle = start(define(SEQUENCE), name="Ada", greeting=None)
+    handle = start(define(SEQUENCE), name="World", greeting=None)
 
     assert handle.result() == {
-        "said": "Hello, Ada",
+        "said": "Hello, World",
         "same": True,
         "literal": "{{ not rendered }}",
         "succeeded": True,
@@ -98,9 +98,9 @@ def test_wrong_parameters_are_refused_by_name(attune, define):
 def test_a_process_without_the_file_starts_it_from_the_catalog(attune, define, bench):
     catalog.publish([registry.find(define(SEQUENCE))])
     registry.unregister("t.flow")
-    handle = start("t.flow", name="Ada", greeting=None)
+    handle = start("t.flow", name="World", greeting=None)
     define(SEQUENCE.replace("Hello", "Changed"))
-    assert handle.result()["said"] == "Hello, Ada"
+    assert handle.result()["said"] == "Hello, World"
 
 
 @pytest.mark.parametrize(("data", "seen"), [({"why": "full"}, {"why": "full"}), (object(), None)])
@@ -151,12 +151,12 @@ def test_graphs_and_code_start_each_other(attune, define, bench):
     define(SEQUENCE, "t.inner")
     define("""
         tasks:
-          code: {action: t.code, input: {name: Ada}}
-          graph: {type: workflow, action: t.inner, input: {name: Bo}}
+          code: {action: t.code, input: {name: World}}
+          graph: {type: workflow, action: t.inner, input: {name: Moon}}
         output_map: {both: "{{ [task.code.inner, task.graph.said] }}"}
     """)
 
-    assert start("t.flow").result()["both"] == ["Hello, Ada", "Hello, Bo"]
+    assert start("t.flow").result()["both"] == ["Hello, World", "Hello, Moon"]
 
 
 def test_a_nested_graph_checks_its_input(attune, define):
@@ -533,7 +533,7 @@ def test_the_graph_wakes_once_however_many_items_there_are(attune, define, bench
 
 
 def test_the_picture_shows_the_path_taken(attune, define, bench):
-    handle = start(define(SEQUENCE), name="Ada")
+    handle = start(define(SEQUENCE), name="World")
     handle.result()
 
     drawn = driver_for("graph").picture(record(handle).task_graph, row(handle))

@@ -21,16 +21,19 @@ MISSED = object()
 
 
 class Faults:
-    def __init__(self, fleet, cluster, seed, trees):
+    def __init__(self, fleet, cluster, options):
         #: How many trees have ended, which the operator keeps up to date.
         self.ended = 0
-        self._gap = min(trees / 8, 30)
-        self._fleet, self._cluster, self._chance = fleet, cluster, random.Random(seed)
+        self._gap = min(options.trees / 8, 30)
+        self._fleet, self._cluster, self._chance = fleet, cluster, random.Random(options.seed)
         self._kinds = {"kills": self._kill, "freezes": self._freeze}
         if cluster:
             self._kinds["database restarts"] = self._restart
         if fleet.engine == "celery":
             self._kinds["purges"] = self._purge
+        self._at_least = 1
+        if options.without_lease_check:  # only a frozen worker outlives its lease
+            self._kinds, self._at_least = {"freezes": self._freeze}, 3
         self.counts = Counter(dict.fromkeys(self._kinds, 0))
         self._over = threading.Event()
         self._outage_ended_at = 0
@@ -47,7 +50,7 @@ class Faults:
 
     @property
     def are_owed(self):
-        return not all(self.counts.values()) and not self._outcome.done()
+        return min(self.counts.values()) < self._at_least and not self._outcome.done()
 
     def _run(self):
         try:

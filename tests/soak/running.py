@@ -26,7 +26,7 @@ def soak(options, folder, cluster):
     settings = {"LEASE_SECONDS": 1, "MAX_CRASHES": 1000}
     with fleet_of(options.engine, modules, folder, workers=3, slots=slots, **settings) as fleet:
         began = time.monotonic()
-        with Faults(fleet, cluster, options.seed, options.trees) as faults:
+        with Faults(fleet, cluster, options) as faults:
             operator = Operator(options.seed, faults)
             operator.run(options.trees, began + options.seconds)
         seconds = time.monotonic() - began

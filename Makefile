@@ -12,7 +12,7 @@ SOAK = $(BIN)/python -m tests.soak --seed $(SEED)
 .PHONY: bench soak soak-short
 
 demo: $(VENV)/.has-run
-	$(BIN)/attune-web demo
+	ATTUNE_HOME=$${ATTUNE_HOME:-.attune/demo} $(BIN)/attune-web demo
 
 test: $(VENV)/.has-test
 	$(PYTEST) -m "$(PLAIN)"

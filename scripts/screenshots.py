@@ -40,7 +40,7 @@ def photograph(folder: Path | None) -> None:
     from workflows import Worker
 
     database.migrate()
-    user, site = accounts.ensure("dana", operator=True), Site("127.0.0.1", 0, bundled=True)
+    user, site = accounts.ensure("oncall", operator=True), Site("127.0.0.1", 0, bundled=True)
     scenes.define(pace=0)
     scenes.backdate()
     scenes.define()

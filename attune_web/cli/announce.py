@@ -19,6 +19,7 @@ def worker(running: Worker) -> None:
 
 def dashboard(site_url: str) -> None:
     output.answer(f"The dashboard is at {links.address(site_url, 'attune:executions')}")
+    output.remark("To sign in without a password, use the subcommand `link USER`.")
 
 
 def link(user: Any, site_url: str) -> None:

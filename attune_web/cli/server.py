@@ -94,5 +94,7 @@ def _listen(host: str, port: int) -> socket.socket:
     except (OSError, TypeError) as error:
         listener.close()
         cause = getattr(error, "strerror", None) or error
-        raise CommandError(f"cannot listen on {host} port {port}: {cause}") from None
+        raise CommandError(
+            f"cannot listen on {host} port {port}: {cause}; try another --port"
+        ) from None
     return listener

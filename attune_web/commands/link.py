@@ -13,13 +13,15 @@ from attune_web import accounts
 from attune_web.cli import arguments, output
 from attune_web.signin import links
 from executions.conf import conf
+from executions.errors import NotFound
 
 EXAMPLES = """
     {prog} link
     {prog} link oncall --url http://127.0.0.1:8080
-    {prog} link grace --grant operator
+    {prog} link support --grant operator
 """
 USES_SITE = True
+NAMED_AT_MOST = 5
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -44,10 +46,14 @@ def run(options: Namespace) -> None:
 
 def _user(name: str | None, role: str | None) -> Any:
     if name is None:
-        users = list(get_user_model()._default_manager.all()[:2])
+        users = list(get_user_model()._default_manager.order_by("pk")[:NAMED_AT_MOST])
         if len(users) != 1:
-            raise CommandError("name a user; with --grant, a new one is created")
+            known = f" ({', '.join(user.get_username() for user in users)})" if users else ""
+            raise CommandError(f"name a user{known}, or create one with `NAME --grant operator`")
         name = users[0].get_username()
     if role:
         return accounts.ensure(name, operator=role != "viewer", superuser=role == "superuser")
-    return accounts.find_active(name)
+    try:
+        return accounts.find_active(name)
+    except NotFound as error:
+        raise NotFound(f"{error}; add `--grant operator` to create one") from None

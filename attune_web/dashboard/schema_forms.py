@@ -32,7 +32,9 @@ def parse_json(text: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise forms.ValidationError(f"This is not JSON: {error}.") from None
+        raise forms.ValidationError(
+            f'This is not JSON, which looks like ["a", "b"] or {{"a": 1}}: {error}.'
+        ) from None
 
 
 def parse_loosely(text: str) -> Any:

@@ -5,6 +5,8 @@ ROOT_URLCONF = "attune_web.site.urls"
 USE_TZ = True
 TIME_ZONE = "UTC"
 STATIC_URL = "/static/"
+# Cookies are shared between ports, so another Django site on this host would sign people out.
+SESSION_COOKIE_NAME = "attune_session"
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 INSTALLED_APPS = [

@@ -117,7 +117,7 @@ def main():
     client, results = Client(), []
     for sizes in (SCREENFUL, QUICK if options.quick else FULL):
         with harness.scratch_database() as database:
-            ids, user = fill(**sizes), accounts.ensure("dana", operator=True)
+            ids, user = fill(**sizes), accounts.ensure("oncall", operator=True)
             client.force_login(user)
             results.append(measure(client, ids))
             if sizes is not SCREENFUL:

@@ -62,8 +62,8 @@ def server(request, transactional_db):
 
 @pytest.fixture
 def page(server, blank_page):
-    """Signed in to `server` as the operator dana."""
-    chromium.sign_in(blank_page.context, accounts.ensure("dana", operator=True), server.url)
+    """Signed in to `server` as the operator oncall."""
+    chromium.sign_in(blank_page.context, accounts.ensure("oncall", operator=True), server.url)
     yield blank_page
     blank_page.context.close()  # before its server stops
 

@@ -71,7 +71,7 @@ def test_cancel_says_how_many_it_stops_and_stops_the_subtree(family, worker, pag
     dialog.get_by_role("button", name="Cancel executions").click()
 
     expect(page.locator("#notice")).to_have_text("Cancelled 4 executions.")
-    expect(page.locator("#why")).to_contain_text("Cancelled by dana: wrong <b>batch</b>")
+    expect(page.locator("#why")).to_contain_text("Cancelled by oncall: wrong <b>batch</b>")
     expect(page.locator("#controls button")).to_have_text(["Rerun", "Resume"])
     assert [child.status for child in runs.children(handle)] == ["cancelled"] * 3
 
@@ -188,7 +188,7 @@ def test_a_signal_reaches_the_workflow(family, worker, page, visit, expect):
     dialog.get_by_label("Payload").fill('{"speed": 3}')
     dialog.get_by_role("button", name="Send").click()
 
-    expect(row(page, child, 1)).to_contain_text("by dana")
+    expect(row(page, child, 1)).to_contain_text("by oncall")
     assert runs.reaches(child, "completed").result == {"speed": 3}
 
 

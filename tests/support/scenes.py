@@ -51,7 +51,7 @@ def stage():
     """Start everything, wait until it has settled, and return the roots' ids by name."""
 
     def start(ref, **parameters):
-        return operations.start(ref, parameters, actor="dana").id
+        return operations.start(ref, parameters, actor="oncall").id
 
     ids = {
         "deep": start("crawl.follow_link", depth=40),
@@ -66,10 +66,10 @@ def stage():
         "graph": start("ops.deploy"),
         "done": start("shop.fulfil", order=4210, parcels=3),
     }
-    ids["unserved"] = operations.start("erp.sync_stock", {}, queue="warehouse", actor="dana").id
+    ids["unserved"] = operations.start("erp.sync_stock", {}, queue="warehouse", actor="oncall").id
     _settle(ids)
-    operations.cancel(ids["cancelled"], reason="the customer ordered twice", actor="dana")
-    operations.pause(ids["paused"], reason="the mail server is being moved", actor="dana")
+    operations.cancel(ids["cancelled"], reason="the customer ordered twice", actor="oncall")
+    operations.pause(ids["paused"], reason="the mail server is being moved", actor="oncall")
     ids["failed"] = start("shop.nightly")
     _settle(ids)
     return ids
@@ -82,9 +82,9 @@ def backdate(hours=22):
         clock.move(timedelta(hours=-hours))
         for order in range(4100, 4100 + 4 * hours):
             if chance.random() < 0.08:
-                operations.start("crawl.follow_link", {"depth": 1}, actor="dana")
+                operations.start("crawl.follow_link", {"depth": 1}, actor="oncall")
             else:
-                operations.start("shop.fulfil", {"order": order}, actor="dana")
+                operations.start("shop.fulfil", {"order": order}, actor="oncall")
             inline.advance(chance.uniform(0, 1700))
 
 

@@ -46,7 +46,8 @@ class Mismatch(Exception):
         actual = f"calls {_in_words(self.actual)}" if self.actual else "ends before it"
         return NonDeterministicStepCallError(
             f"step {self.step_id} was recorded as {recorded}, but the code now {actual}. "
-            "Restore the code and resume, or guard the change with patched()."
+            "Restore the code and resume, or guard the change with patched(). If the code has not "
+            "changed, move what varies, such as the clock or a random number, into a step."
         )
 
 

@@ -51,5 +51,5 @@ def test_link_creates_a_user_only_when_asked(command, configure):
     assert command("link", "oncall", "--grant", "operator").startswith("https://flows.example/")
     command("link", "root", "--grant", "superuser")
     assert [user.is_superuser for user in User.objects.order_by("username")] == [False, True]
-    with pytest.raises(CommandError, match="name a user"):
+    with pytest.raises(CommandError, match=r"name a user \(oncall, root\)"):
         command("link")

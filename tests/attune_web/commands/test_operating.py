@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from django.core.management import CommandError
+from django.core.management import CommandError, call_command
 
 from executions.models import Execution
 from tests.support.runs import events, row, status
@@ -146,3 +146,10 @@ def test_an_unknown_id_is_named(command, name, number):
 def test_a_wrong_argument_is_refused_with_its_cause(command, arguments, cause):
     with pytest.raises((CommandError, InvalidInput), match=cause):
         command(*arguments)
+
+
+def test_send_says_when_another_signal_is_awaited(attune, capsys):
+    handle = workflow(name="asks")(lambda: receive("approval")).start()
+    attune.run_until_idle()
+    call_command("attune", "send", str(handle.id), "aprove")
+    assert "is waiting for approval" in capsys.readouterr().err

@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -49,11 +49,10 @@ class CeleryHost(Keeper):
         db.patience.set(self.giving_up)
         if self.is_behind:
             self.announce()
-        claim = partial(leases.claim_one, self.name, list(registry.limits()), execution_id)
-        claimed = db.write(claim)
+        claimed = self._claim(execution_id)
         if claimed is None and (early := self._earliness(execution_id)) is not None:
             time.sleep(early)
-            claimed = db.write(claim)
+            claimed = self._claim(execution_id)
         if claimed:
             self._execute(claimed)
 
@@ -72,6 +71,13 @@ class CeleryHost(Keeper):
         finally:
             with self._lending:
                 loan.waits -= 1
+
+    def _claim(self, execution_id: int) -> Claimed | None:
+        claim = partial(leases.claim_one, self.name, list(registry.limits()), execution_id)
+        while True:
+            # If it did commit, the next try finds nothing, and the lease is left to expire.
+            with suppress(db.Unsure):
+                return db.write(claim)
 
     def _earliness(self, execution_id: int) -> float | None:
         free = Execution.objects.filter(id=execution_id, lease_owner=None).exclude(wake_at=None)

@@ -1,5 +1,6 @@
 """What becomes of messages: duplicated, lost, or held up by a broker that is away."""
 
+import contextvars
 import os
 import signal
 import subprocess
@@ -8,7 +9,7 @@ from datetime import timedelta
 
 import pytest
 
-from executions import clock
+from executions import clock, db
 from executions.models import Execution
 from tests.support.desk import FLOWS
 from tests.support.fleets import BROKERS, CeleryFleet
@@ -21,6 +22,7 @@ pytest.importorskip("celery")
 
 from workflows.celery import courier, setup
 from workflows.celery.broker import TASK, Broker
+from workflows.celery.host import CeleryHost
 from workflows.celery.resending import Resending
 from workflows.celery.timers import Timers
 
@@ -152,6 +154,20 @@ def test_a_pool_of_threads_and_a_schedule(flows, tmp_path):
     with CeleryFleet(REDIS, modules, tmp_path, workers=1, slots=2, pool="threads"):
         assert flows.code.start(1).result(PATIENCE_SECONDS)[0] == 2
         eventually(Execution.objects.filter(started_by="schedule tick", status="completed").exists)
+
+
+def test_a_claim_whose_commit_was_cut_off_is_made_again(flows, monkeypatch):
+    handle, write = flows.double.start(1), db.write
+
+    def cut_off_once(work):
+        monkeypatch.setattr(db, "write", write)
+        raise db.Unsure("the connection broke during a commit")
+
+    host = CeleryHost(["default"], 1, lambda: False)
+    host.announce()
+    monkeypatch.setattr(db, "write", cut_off_once)
+    contextvars.Context().run(host.advance, handle.id)
+    assert row(handle).result == 2
 
 
 @pytest.mark.parametrize(

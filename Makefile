@@ -4,7 +4,8 @@ BENCH ?= peers
 BIN = $(VENV)/bin
 # Browser, broker and packaging tests need more than Python; they have targets of their own.
 PLAIN = not browser and not broker and not packaging
-PYTEST = $(BIN)/python -m pytest -q -n 2
+JOBS ?= 2
+PYTEST = $(BIN)/python -m pytest -q -n $(JOBS) --dist worksteal
 SEED ?= 1
 SOAK = $(BIN)/python -m tests.soak --seed $(SEED)
 

@@ -1,11 +1,13 @@
 """Concurrency limits. An execution of a limited ref is claimable once it holds a place."""
 
-from django.db.models import Q
+from typing import Any
 
-from executions import bus, clock, db, transitions
+from executions import bus, clock, db
 from executions.db import statements
 from executions.leases import Reach
-from executions.models import Execution, ExecutionQuerySet
+
+#: For executions that were started under a limit which their ref no longer has.
+UNLIMITED_AT_ONCE = 10_000
 
 
 def admit(limits: dict[str, int | None], reach: Reach) -> int:
@@ -18,26 +20,22 @@ def admit(limits: dict[str, int | None], reach: Reach) -> int:
 
 
 def _admit(ref: str, limit: int | None, reach: Reach) -> int:
+    def among() -> dict[str, Any]:
+        return {
+            "ref": ref,
+            "now": clock.now(),
+            "every_queue": reach.queues is None,
+            "queues": list(reach.queues or ()),
+            "root": reach.root_id or 0,
+        }
+
     def admit() -> int:
         db.lock_name(f"places {ref}")
-        oldest = _queued(ref, reach).select_for_update(skip_locked=True, no_key=True)
-        if limit is not None:
-            held = Execution.objects.filter(place="held", action_ref=ref).count()
-            oldest = oldest[: max(limit - held, 0)]
-        ids = list(oldest.values_list("id", flat=True))
+        [(held,)] = statements.PLACES_HELD(ref=ref)
+        free = UNLIMITED_AT_ONCE if limit is None else max(limit - held, 0)
+        ids = [row[0] for row in statements.GIVE_PLACES(limit=free, **among())]
         if ids:
-            transitions.with_ids(ids).update(place="held", wake_at=clock.now())
             bus.publish(bus.Topic.READY, ids)
         return len(ids)
 
-    return db.write(admit) if db.read(_queued(ref, reach).exists) else 0
-
-
-def _queued(ref: str, reach: Reach) -> ExecutionQuerySet:
-    due = Q(not_before=None) | Q(not_before__lte=clock.now())
-    queued = Execution.objects.filter(due, place="needed", action_ref=ref, held=False)
-    if reach.queues is not None:
-        queued = queued.filter(queue__in=reach.queues)
-    if reach.root_id is not None:
-        queued = queued.filter(root=reach.root_id)
-    return queued.exclude(status="paused").order_by("id")
+    return db.write(admit) if db.read(lambda: statements.WANTS_PLACE(**among())) else 0

@@ -151,6 +151,27 @@ REFS_NEEDING_PLACES = Statement("""
     FROM found WHERE ref IS NOT NULL
 """)
 
+PLACES_HELD = Statement("""
+    SELECT count(*) FROM attune_execution WHERE place = 'held' AND action_ref = :ref
+""")
+
+_WANTING_PLACES = """
+    SELECT id FROM attune_execution
+    WHERE place = 'needed' AND action_ref = :ref AND NOT held AND status || '' <> 'paused'
+        AND (not_before IS NULL OR not_before <= :now)
+        AND (CAST(:every_queue AS boolean) OR queue || '' IN :queues)
+        AND (CAST(:root AS bigint) = 0 OR root_id + 0 = :root)
+    ORDER BY place, action_ref, id
+"""
+
+WANTS_PLACE = Statement(f"{_WANTING_PLACES} LIMIT 1")
+
+GIVE_PLACES = Statement(f"""
+    WITH oldest AS MATERIALIZED ({_WANTING_PLACES} LIMIT :limit [[FOR NO KEY UPDATE SKIP LOCKED]])
+    UPDATE attune_execution SET place = 'held', wake_at = :now
+    WHERE id IN (SELECT id FROM oldest) RETURNING id
+""")
+
 HOLD = Statement("""
     SELECT status FROM attune_execution
     WHERE id = :id AND lease = :token AND lease_owner IS NOT NULL [[FOR NO KEY UPDATE]]

@@ -136,6 +136,7 @@ def test_a_shadowing_package_and_a_missing_runtime_app_are_named_before_models_l
 
 
 def test_the_docs_give_every_check():
-    source = "".join(file.read_text() for file in (ROOT / "attune_web/checks").glob("*.py"))
+    files = [*ROOT.glob("attune_web/**/*.py"), *ROOT.glob("workflows/**/*.py")]
+    source = "".join(file.read_text() for file in files)
     ids = re.compile(r"attune\.[EW]\d+")
     assert set(ids.findall(source)) == set(ids.findall((ROOT / "docs/embedding.md").read_text()))

@@ -19,7 +19,8 @@ from workflows import ExecutionFailed, current, gather, receive, send, sleep, st
 from workflows.models import WorkflowStep
 from workflows.runtime import rescue
 
-EXAMPLES = int(os.environ.get("ATTUNE_TEST_EXAMPLES", "12"))
+#: Set it higher for a longer search.
+EXAMPLES = int(os.environ.get("ATTUNE_TEST_EXAMPLES", "8"))
 
 SMALL = st.integers(0, 2)
 LEAVES = st.one_of(

@@ -124,7 +124,7 @@ def test_an_answer_is_bounded_in_time_and_size(allowed, configure):
 
 def test_basic_credentials_are_masked_where_they_come_back(allowed):
     handle = request(allowed.url, auth_type="basic", auth_username="oncall", auth_password="s3cret")
-    assert handle.result()["json"]["authorization"] == "Basic YWRhOnMzY3JldA=="
+    assert handle.result()["json"]["authorization"] == "Basic b25jYWxsOnMzY3JldA=="
     assert values.show(row(handle).stored_result)["json"]["authorization"] == "Basic **********"
 
 

@@ -17,8 +17,6 @@ SECRET_KEY = "for tests only"
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "testserver"]
 INSTALLED_APPS = [*INSTALLED_APPS, "tests.shop"]
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
-# The database is in memory only until a test run names its file.
-SILENCED_SYSTEM_CHECKS = ["attune.W010"]
 ATTUNE = json.loads(os.environ.get("ATTUNE_TEST_SETTINGS", "{}"))
 
 _name = f"attune_test_{os.getpid()}"
@@ -26,6 +24,8 @@ if _url := os.environ.get("ATTUNE_TEST_DATABASE_URL"):
     _database = dj_database_url.parse(_url)
 else:
     _name = os.path.join(tempfile.gettempdir(), f"{_name}.sqlite3")
-    _database = {"ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:"}
+    # Not in memory even before the tests begin, or a live server would share one connection.
+    _unused = os.path.join(tempfile.gettempdir(), "attune_test_unused.sqlite3")
+    _database = {"ENGINE": "django.db.backends.sqlite3", "NAME": _unused}
 _database["NAME"] = os.environ.get("ATTUNE_TEST_DATABASE_NAME", _database["NAME"])
 DATABASES = {"default": {**_database, "TEST": {"NAME": _name}}}

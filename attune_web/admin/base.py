@@ -74,9 +74,10 @@ class ReadOnlyAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
         return super().get_search_results(request, queryset, storable(search_term))
 
-    def get_actions(self, request: HttpRequest, *args: Any, **kwargs: Any) -> dict[str, Any]:
+    def get_actions(self, request: HttpRequest, action_location: Any = None) -> dict[str, Any]:
+        where = [] if action_location is None else [action_location]  # new in Django 6.1
         # A host's site-wide action, such as an export, would not mask secrets.
-        offered = super().get_actions(request, *args, **kwargs)
+        offered = super().get_actions(request, *where)
         return {name: one for name, one in offered.items() if name in (self.actions or ())}
 
     def changeform_view(

@@ -14,6 +14,7 @@ from django.test import Client
 QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 
 _thread = ThreadPoolExecutor(1, "playwright")
+_drivers = []
 
 
 class StandIn:
@@ -52,12 +53,26 @@ def _stand_in(value):
 
 
 @contextmanager
-def launched():
+def _driver():
+    """Playwright allows one to a thread, so a browser launched beside another shares it."""
     from playwright.sync_api import sync_playwright
 
+    if _drivers:
+        yield _drivers[0]
+        return
+    with StandIn(sync_playwright()) as driver:
+        _drivers.append(driver)
+        try:
+            yield driver
+        finally:
+            _drivers.clear()
+
+
+@contextmanager
+def launched():
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     assert path, "chromium is not on PATH"
-    with StandIn(sync_playwright()) as driver:
+    with _driver() as driver:
         browser = driver.chromium.launch(executable_path=path, args=QUIET)
         try:
             yield browser

@@ -4,6 +4,7 @@ import time
 from importlib import import_module
 
 from django.core.management import call_command
+from django.db import connection
 
 from executions.models import Event, Execution
 from tests.benchmarks.harness import print_table
@@ -30,6 +31,7 @@ def soak(options, folder, cluster):
             operator = Operator(options.seed, faults)
             operator.run(options.trees, began + options.seconds)
         seconds = time.monotonic() - began
+        connection.close()  # the last fault may have been a restart
         found = {check: list(check(operator.trees, fleet)) for check in checks.ALL}
 
     figures = {

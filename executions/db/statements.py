@@ -166,10 +166,16 @@ _WANTING_PLACES = """
 
 WANTS_PLACE = Statement(f"{_WANTING_PLACES} LIMIT 1")
 
+# A place is kept for an execution whose row is locked, say by a signal, and given at the next look.
 GIVE_PLACES = Statement(f"""
-    WITH oldest AS MATERIALIZED ({_WANTING_PLACES} LIMIT :limit [[FOR NO KEY UPDATE SKIP LOCKED]])
+    WITH oldest AS MATERIALIZED ({_WANTING_PLACES} LIMIT :limit), unlocked AS MATERIALIZED (
+        SELECT id FROM attune_execution
+        WHERE id IN (SELECT id FROM oldest) AND place || '' = 'needed' AND NOT held
+            AND status || '' <> 'paused'
+        [[FOR NO KEY UPDATE SKIP LOCKED]]
+    )
     UPDATE attune_execution SET place = 'held', wake_at = :now
-    WHERE id IN (SELECT id FROM oldest) RETURNING id
+    WHERE id IN (SELECT id FROM unlocked) RETURNING id
 """)
 
 HOLD = Statement("""

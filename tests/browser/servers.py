@@ -10,21 +10,24 @@ from servestatic import ServeStatic
 
 from attune_web.cli.server import Site
 from attune_web.site.static import with_static_files
+from tests.support.ports import reserved_port
 
 
 class _Server:
-    url = "http://127.0.0.1:0"
-
     def __enter__(self):
-        self.start()
+        with ExitStack() as stack:
+            self._port = stack.enter_context(reserved_port())
+            self.start()
+            stack.callback(self.stop)
+            self._held = stack.pop_all()
         return self
 
     def __exit__(self, *exception):
-        self.stop()
+        self._held.close()
 
     def start(self):
         self._running = ExitStack()
-        self.url = self._serve(int(self.url.rpartition(":")[2]), self._running)
+        self.url = self._serve(self._port, self._running)
 
     def stop(self):
         self._running.close()

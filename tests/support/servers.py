@@ -8,18 +8,13 @@ import signal
 import socket
 import subprocess
 import tempfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import psycopg
 
+from tests.support.ports import reserved_port
 from tests.support.waiting import PATIENCE_SECONDS, eventually
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def find_program(name):
@@ -38,7 +33,8 @@ class Server:
     stop_signal = signal.SIGTERM
 
     def __init__(self):
-        self.port = free_port()
+        self._held = ExitStack()
+        self.port = self._held.enter_context(reserved_port())
         self.folder = Path(tempfile.mkdtemp(prefix=f"attune-{self.program}-"))
         self.process = None
         self._as_user = {}
@@ -58,6 +54,7 @@ class Server:
 
     def __exit__(self, *exception):
         self.stop()
+        self._held.close()
         shutil.rmtree(self.folder)
 
     @property

@@ -47,7 +47,7 @@ soak-short: $(VENV)/.has-dev
 	$(SOAK) --trees 80 --database sqlite
 	$(SOAK) --trees 80 --database postgresql
 	$(SOAK) --trees 80 --engine redis
-	$(SOAK) --trees 80 --database sqlite --without-lease-check
+	$(SOAK) --trees 10 --database sqlite --without-lease-check
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

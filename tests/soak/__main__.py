@@ -49,8 +49,7 @@ def main():
 
         found = running.soak(options, folder, cluster)
     if options.without_lease_check:
-        repeated = [one for one in found[checks.effects_happened_once] if " 0 times" not in one]
-        noticed = repeated or found[checks.no_recorded_step_ran_again]
+        noticed = found[checks.no_recorded_step_ran_again]
         print(f"The missing lease check was {'noticed' if noticed else 'NOT noticed'}.")
         return int(not noticed)
     return int(any(found.values()))

@@ -6,13 +6,14 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import cycle
 
 from django.db import connection, transaction
 
 from executions.models import Execution
 from tests.soak import trail
+from tests.support.waiting import eventually
 
 START_SECONDS = 30
 LONGEST_CALM_SECONDS = 10
@@ -31,9 +32,8 @@ class Faults:
             self._kinds["database restarts"] = self._restart
         if fleet.engine == "celery":
             self._kinds["purges"] = self._purge
-        self._at_least = 1
         if options.without_lease_check:  # only a frozen worker outlives its lease
-            self._kinds, self._at_least = {"freezes": self._freeze}, 3
+            self._kinds = {"freezes": self._freeze_until_overtaken}
         self.counts = Counter(dict.fromkeys(self._kinds, 0))
         self._over = threading.Event()
         self._outage_ended_at = 0
@@ -50,7 +50,7 @@ class Faults:
 
     @property
     def are_owed(self):
-        return min(self.counts.values()) < self._at_least and not self._outcome.done()
+        return not all(self.counts.values()) and not self._outcome.done()
 
     def _run(self):
         try:
@@ -89,19 +89,41 @@ class Faults:
         """In the middle of a step, and until another worker has taken that over and gone on."""
         # One that is frozen with SQLite's write lock stops everyone, so that is left rare.
         may_hold_lock = self._cluster or (self.counts["freezes"] and self._chance.random() < 0.2)
+        with self._frozen_in_a_step(may_hold_lock) as caught:
+            if not caught:
+                return MISSED
+            may_stop_all = may_hold_lock and not self._cluster
+            self._await_takeover(*caught[:2], seconds=4 if may_stop_all else 10)
+
+    def _freeze_until_overtaken(self):
+        """Until another worker has run the same step, and then until the thawed one has too.
+
+        Only the lease check stands between that and a step with two results.
+        """
+        with self._frozen_in_a_step(may_hold_lock=bool(self._cluster)) as caught:
+            if not caught:
+                return MISSED
+            tag = caught[2]
+            eventually(lambda: trail.results_seen(tag), START_SECONDS * 2)
+        with suppress(AssertionError):  # the checks will find nothing, and the soak says so
+            eventually(lambda: len(trail.results_seen(tag)) > 1)
+
+    @contextmanager
+    def _frozen_in_a_step(self, may_hold_lock):
+        """Yields the step in which a worker stands frozen, or None if the soak ended first."""
         for victim in cycle(self._chance.sample(self._fleet.workers, len(self._fleet.workers))):
             self._supervise()
             if self._over.wait(0.005):
-                return MISSED
+                yield None
+                return
             if not trail.steps_in_flight(victim.process.pid):
                 continue
             try:
                 with nullcontext() if may_hold_lock else transaction.atomic():
-                    victim.signal(signal.SIGSTOP)
-                    self._over.wait(0.02)
+                    victim.freeze()
                 if caught := trail.steps_in_flight(victim.process.pid):
-                    may_stop_all = may_hold_lock and not self._cluster
-                    return self._await_takeover(*caught[0], seconds=4 if may_stop_all else 10)
+                    yield caught[0]
+                    return
             finally:
                 victim.signal(signal.SIGCONT)
 

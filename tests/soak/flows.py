@@ -33,7 +33,7 @@ def stamp(tag):
 @step
 def work(tag: str) -> str:
     run = stamp(tag)
-    with trail.in_step(context.caller().claim.lease):
+    with trail.in_step(context.caller().claim.lease, tag):
         time.sleep(0.02)
     return run
 

@@ -20,9 +20,9 @@ STUCK_SECONDS = 60
 
 
 class Operator:
-    def __init__(self, seed, faults):
+    def __init__(self, seed, faults, meddles):
         self.trees, self.counts = [], Counter(cancels=0, pauses=0, resumes=0)
-        self._seed, self._faults = seed, faults
+        self._seed, self._faults, self._meddles = seed, faults, meddles
         self._open = []
 
     def run(self, count, deadline):
@@ -30,7 +30,7 @@ class Operator:
         while time.monotonic() < min(deadline, progress_at + STUCK_SECONDS):
             for _ in range(min(STARTS_IN_A_ROUND, AT_ONCE - len(self._open))):
                 if len(self.trees) < count or self._faults.are_owed:
-                    self.trees.append(plan(self._seed, len(self.trees)))
+                    self.trees.append(plan(self._seed, len(self.trees), self._meddles))
                     self._open.append(self.trees[-1])
             if not self._open:
                 return

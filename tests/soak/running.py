@@ -28,7 +28,8 @@ def soak(options, folder, cluster):
     with fleet_of(options.engine, modules, folder, workers=3, slots=slots, **settings) as fleet:
         began = time.monotonic()
         with Faults(fleet, cluster, options) as faults:
-            operator = Operator(options.seed, faults)
+            # A step whose tree was abandoned would never be run by another worker.
+            operator = Operator(options.seed, faults, meddles=not options.without_lease_check)
             operator.run(options.trees, began + options.seconds)
         seconds = time.monotonic() - began
         connection.close()  # the last fault may have been a restart

@@ -18,9 +18,9 @@ def read():
 
 
 @contextmanager
-def in_step(lease):
+def in_step(lease, tag):
     """Shows that this worker is in the middle of a step, which is when a fault hurts most."""
-    sign = _folder() / f"in-step {os.getpgrp()} {lease.execution_id} {lease.token}"
+    sign = _folder() / f"in-step {os.getpgrp()} {lease.execution_id} {lease.token} {tag}"
     sign.touch()
     try:
         yield
@@ -29,8 +29,14 @@ def in_step(lease):
 
 
 def steps_in_flight(group):
-    """Those of a process group, each as its execution's id and the token of its lease."""
-    return [tuple(map(int, one.name.split()[2:])) for one in _folder().glob(f"in-step {group} *")]
+    """Those of a process group, each as its execution's id, its lease's token and its tag."""
+    signs = (one.name.split()[2:] for one in _folder().glob(f"in-step {group} *"))
+    return [(int(execution_id), int(token), tag) for execution_id, token, tag in signs]
+
+
+def results_seen(tag):
+    """Each different result that a step has given its workflow."""
+    return {line[2] for line in read() if line[:2] == ["saw", tag] and len(line) == 3}
 
 
 def _folder():

@@ -59,8 +59,8 @@ class Tree:
         return f"{self.shape.ref} #{self.id}"
 
 
-def plan(seed, number):
+def plan(seed, number, meddles):
     chance, tag = random.Random(f"{seed} {number}"), f"t{number}"
     kinds = chance.choices(list(MEDDLINGS), MEDDLINGS.values(), k=chance.choice([0, 0, 1, 1, 2]))
     meddlings = [(kind, chance.uniform(0, 0.3), chance.choice([0, 0, 0.1, 0.5])) for kind in kinds]
-    return Tree(tag, chance.choice(shapes(tag)), meddlings, chance)
+    return Tree(tag, chance.choice(shapes(tag)), meddlings if meddles else [], chance)

@@ -65,6 +65,12 @@ class Member:
         if not self.is_dead:
             os.killpg(self.process.pid, number)
 
+    def freeze(self):
+        """Returns once the process itself has stopped. Its forks are signalled with it."""
+        if not self.is_dead:
+            os.killpg(self.process.pid, signal.SIGSTOP)
+            os.waitid(os.P_PID, self.process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+
     def kill(self):
         self.signal(signal.SIGKILL)
         self.process.wait()

@@ -181,8 +181,10 @@ def test_nothing_escapes_a_cancel_while_three_levels_spawn(worker):
                 spawner.start(level - 1)
         return "kept"
 
-    for _ in range(200):
+    for turn in range(200):
         handle = spawner.start(3)
+        if turn % 20 == 0:  # on a slow machine the pause alone would never get this far
+            eventually(Execution.objects.filter(root=handle.id, depth=2).exists)
         time.sleep(chance.uniform(0, 0.03))
         handle.cancel()
         mark = len(begun)

@@ -1,6 +1,5 @@
 import os
 import re
-import socket
 import stat
 
 import httpx
@@ -8,14 +7,21 @@ import pytest
 from django.db import connection
 
 from tests.support.commands import database_url
+from tests.support.ports import reserved_port
 from tests.support.runs import reaches
 from workflows import start
 from workflows.models import WorkerRecord
 
 
-def test_the_first_link_signs_in_once_and_then_no_more_are_printed(shell):
+@pytest.fixture
+def port():
+    with reserved_port() as reserved:
+        yield reserved
+
+
+def test_the_first_link_signs_in_once_and_then_no_more_are_printed(shell, port):
     shell.write("flows.py", "from workflows import workflow\nworkflow(name='one')(lambda: 1)")
-    server = shell("serve", "--port", 0, "--load", "flows.py")
+    server = shell("serve", "--port", port, "--load", "flows.py")
     with httpx.Client(follow_redirects=True, trust_env=False) as browser:
         page = browser.get(server.link)
         assert (page.status_code, page.url.path) == (200, "/")
@@ -30,14 +36,12 @@ def test_the_first_link_signs_in_once_and_then_no_more_are_printed(shell):
             assert server.stop().status == 0
     assert "Traceback" not in server.err and "ERROR" not in server.err
 
-    again = shell("serve", "--port", page.url.port, "--no-worker")
+    again = shell("serve", "--port", port, "--no-worker")
     again.says(f"The dashboard is at {page.url}")
     assert "key=" not in again.out and not WorkerRecord.objects.alive().exists()
 
 
-def test_behind_a_proxy_that_ends_tls_cookies_are_secure_and_plain_http_is_sent_on(shell):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+def test_behind_a_proxy_that_ends_tls_cookies_are_secure_and_plain_http_is_sent_on(shell, port):
     server = shell("serve", "--port", port, "--no-worker", ATTUNE_SITE_URL="https://flows.example")
     path = server.says(r"https://flows.example(/sign-in/\S+)\n")
     local = f"http://127.0.0.1:{port}"

@@ -97,7 +97,7 @@ def test_after_an_edit_one_worker_carries_the_run_on_with_the_new_code(shell):
 
 
 def test_a_worker_does_not_outlive_its_killed_supervisor(shell):
-    supervisor = shell("worker", "--reload")
+    supervisor = shell("worker", "--reload", ATTUNE_LEASE_SECONDS="3600")
     supervisor.says("serves default")
     supervisor.stop(signal.SIGKILL)
-    eventually(lambda: not WorkerRecord.objects.alive().exists(), seconds=10)
+    eventually(lambda: not WorkerRecord.objects.alive().exists())

@@ -29,6 +29,23 @@ from workflows.celery.timers import Timers
 pytestmark = [pytest.mark.broker, pytest.mark.django_db(transaction=True)]
 
 REDIS = BROKERS["redis"]
+FORKING_SCRIPT = f"""
+import os, django
+django.setup()
+from {FLOWS} import double
+from tests.support.waiting import eventually
+from workflows.celery import broker, courier
+
+courier.CLOSE_SECONDS = {PATIENCE_SECONDS}
+watching = broker.Broker()
+assert watching.is_empty("default")
+double.start(1)
+# Until then the courier is importing, and a fork in the middle of an import can deadlock.
+eventually(lambda: not watching.is_empty("default"))
+watching.close()
+django.db.connection.close()
+os.wait() if os.fork() else double.start(2)
+"""
 
 
 @pytest.fixture(params=BROKERS)
@@ -37,9 +54,11 @@ def url(request):
 
 
 @pytest.fixture
-def unattended(url, tmp_path):
-    """A broker, with no process to take from it or add to it."""
+def unattended(url, tmp_path, monkeypatch):
+    """A broker, with no process to take from it or add to it. What was sent is in its queue."""
+    monkeypatch.setattr(courier, "CLOSE_SECONDS", PATIENCE_SECONDS)
     with CeleryFleet(url, [], tmp_path, workers=0, upkeep=False, CELERY_RESEND_SECONDS=10) as fleet:
+        fleet.app.conf.broker_transport_options["confirm_publish"] = True
         yield fleet
 
 
@@ -95,14 +114,8 @@ def test_an_hour_in_a_slow_queue_costs_four_copies(unattended, broker, flows):
 
 
 def test_a_script_and_its_fork_send_what_they_start_before_they_end(unattended, flows):
-    script = (
-        f"import os, django; django.setup(); from {FLOWS} import double; double.start(1)\n"
-        "from django.db import connection; connection.close()\n"
-        "import time; time.sleep(1)  # a fork in the middle of an import can deadlock\n"
-        "os.wait() if os.fork() else double.start(2)"
-    )
-    env = unattended.environment
-    subprocess.run([sys.executable, "-c", script], env=env, cwd=ROOT, check=True, timeout=60)
+    command = [sys.executable, "-c", FORKING_SCRIPT]
+    subprocess.run(command, env=unattended.environment, cwd=ROOT, check=True, timeout=90)
     assert sorted(take_ids(unattended)) == sorted(Execution.objects.values_list("id", flat=True))
     assert Execution.objects.count() == 2
 

@@ -1,16 +1,25 @@
 import asyncio
 import time
+from datetime import timedelta
 
 import pytest
 
+from executions import clock
 from tests.support.gates import Gate
 from tests.support.runs import children, failure, row, status, steps
 from tests.support.waiting import eventually
 from workflows import StepTimeout, action, current, get, receive, sleep, step, workflow
+from workflows.code import overrun
 
 
-def test_a_blocking_step_that_overruns_is_left_behind_and_records_nothing(worker):
+def test_a_blocking_step_that_overruns_is_left_behind_and_records_nothing(worker, monkeypatch):
     gate, late = Gate(), []
+    within, stretches = overrun.within, [1, 10_000]  # a slow machine must not fail the retry too
+    monkeypatch.setattr(
+        overrun,
+        "within",
+        lambda frame, seconds, body: within(frame, seconds * stretches.pop(0), body),
+    )
     inner = step(name="inner")(lambda: late.append("ran"))
 
     @step(timeout=0.05, retries=1)
@@ -33,12 +42,23 @@ def test_a_blocking_step_that_overruns_is_left_behind_and_records_nothing(worker
     assert steps(handle, "name", "attempts") == [("slow", 2), ("go", 1)]
 
 
-def test_an_async_step_that_overruns_is_cancelled_with_the_steps_inside_it(either_worker):
-    unwound = []
+def test_an_async_step_that_overruns_is_cancelled_with_the_steps_inside_it(
+    either_worker, monkeypatch
+):
+    began, unwound, expire = [], [], overrun.expire
+
+    def expire_once_inner_has_begun(frame):
+        if began:
+            expire(frame)
+        else:
+            asyncio.get_running_loop().call_later(0.01, expire_once_inner_has_begun, frame)
+
+    monkeypatch.setattr(overrun, "expire", expire_once_inner_has_begun)
 
     @step
     async def inner():
         try:
+            began.append(True)
             await asyncio.Event().wait()
         finally:
             unwound.append(True)
@@ -89,15 +109,18 @@ def test_a_timeout_counts_from_the_start_of_work_not_from_queueing(attune):
     assert action(lambda: 1).options(delay=100, timeout=5)() == 1
 
 
-def test_an_action_that_overruns_is_retried_without_waiting_for_it(worker):
+def test_an_action_that_overruns_is_retried_without_waiting_for_it(worker, configure):
+    configure(LEASE_SECONDS=7200)
     gate = Gate()
 
-    @action(timeout=0.3, retries=1)
+    @action(timeout=3600, retries=1)
     def slow():
         if current().attempt == 1:
             gate.pass_through()
         return current().attempt
 
     handle = slow.start()
+    gate.reached()
+    clock.move(timedelta(seconds=3601))
     assert handle.result(timeout=20) == 2
     gate.open()

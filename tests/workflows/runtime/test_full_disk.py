@@ -25,7 +25,11 @@ def ask(query):
 
 @pytest.mark.skipif(connection.vendor != "sqlite", reason="the worker must write the file itself")
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
-def test_a_worker_whose_writes_the_system_refuses_waits_and_goes_on(flows, desk, tmp_path):
+def test_a_worker_whose_writes_the_system_refuses_waits_and_goes_on(
+    flows, desk, tmp_path, monkeypatch
+):
+    # Python would leave a cut-off file in its cache, for every later process to trip over.
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     with Fleet([FLOWS], tmp_path, workers=1, LEASE_SECONDS=30) as fleet:
         handle = flows.endless.start(desk.folder)
         eventually(lambda: len(desk.marks) > 3)
@@ -39,7 +43,7 @@ def test_a_worker_whose_writes_the_system_refuses_waits_and_goes_on(flows, desk,
         resource.prlimit(pid, resource.RLIMIT_FSIZE, limits)
         count = handle.result(PATIENCE_SECONDS)
         assert desk.marks == [str(n) for n in range(count + 1)]
-        assert GOES_ON in fleet.log
+        eventually(lambda: GOES_ON in fleet.log)
     assert ask("PRAGMA integrity_check") == "ok"
 
 

@@ -105,9 +105,12 @@ def test_a_retry_after_a_timeout_waits_for_the_step_in_flight(worker):
 
 def test_blocking_work_that_was_given_up_on_holds_no_slot():
     gate = Gate()
-    hangs = action(name="hangs", timeout=0.05)(lambda: gate.pass_through())
+    hangs = action(name="hangs", timeout=3600)(lambda: gate.pass_through())
     with Worker(concurrency=1):
-        reaches(hangs.start(), "timeout")
+        handle = hangs.start()
+        gate.reached()
+        Execution.objects.filter(id=handle.id).update(deadline=row(handle).created_at)
+        reaches(handle, "timeout")
         assert action(name="other")(lambda: 1).start().result(timeout=20) == 1
         gate.open()
 

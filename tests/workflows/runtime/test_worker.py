@@ -10,8 +10,19 @@ from executions.models import Execution
 from tests.shop.models import Order
 from tests.support.gates import Gate
 from tests.support.runs import events, failure, reaches, row, status, steps
-from tests.support.waiting import eventually
-from workflows import Worker, action, get, operations, receive, registry, sleep, step, workflow
+from tests.support.waiting import PATIENCE_SECONDS, eventually
+from workflows import (
+    Worker,
+    action,
+    context,
+    get,
+    operations,
+    receive,
+    registry,
+    sleep,
+    step,
+    workflow,
+)
 from workflows.models import WorkerRecord
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -122,17 +133,18 @@ def test_a_limit_gives_out_exactly_its_places_and_a_cancel_frees_one(attune):
     assert [status(one) for one in handles] == ["paused", "waiting", "waiting", "requested"]
 
 
-def test_stopping_lets_a_step_finish_and_hands_back_at_the_boundary():
-    gate, calls = Gate(), []
-    first = step(name="first")(lambda: (calls.append("first"), gate.pass_through()))
+def test_stopping_lets_a_step_finish_and_hands_back_at_the_boundary(configure):
+    configure(SHUTDOWN_SECONDS=PATIENCE_SECONDS)
+    calls = []
+
+    @step
+    def first():
+        calls.append("first")
+        eventually(lambda: context.caller().claim.leaving)
+
     handle = workflow(lambda: (first(), step(name="second")(calls.append)("second"))).start()
-    worker = Worker().start()
-    gate.reached()
-    stopping = threading.Thread(target=lambda: (worker.stop(), connection.close()))
-    stopping.start()
-    eventually(lambda: not any(one.name == "attune-dispatcher" for one in ours()))
-    gate.open()
-    stopping.join()
+    with Worker():
+        eventually(lambda: calls)
     assert (status(handle), calls, row(handle).crashes) == ("requested", ["first"], 0)
     with Worker():
         handle.result(timeout=20)

@@ -84,6 +84,12 @@ class Caller:
         """Held for the length of each call, so that a workflow can tell when two overlap."""
         return _NO_TURNS
 
+    def must_await(self, ticket: object, what: str, coroutine: Awaitable[Any]) -> None:
+        """An async call has been made. `awaited` gets the same ticket if it ever begins."""
+
+    def awaited(self, ticket: object) -> None:
+        pass
+
     def start(self, launch: Launch) -> list[int]:
         return self._create(launch.prepare())
 

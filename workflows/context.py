@@ -1,16 +1,20 @@
 """Which execution and step the running code belongs to."""
 
 import asyncio
+import functools
 import math
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar, cast
+
+from asgiref.sync import markcoroutinefunction
 
 from workflows import threads
-from workflows.callers import Caller, in_thread
+from workflows.callers import Caller
 
 T = TypeVar("T")
+AsyncF = TypeVar("AsyncF", bound=Callable[..., Coroutine[Any, Any, Any]])
 
 OUTSIDE = Caller()
 
@@ -39,15 +43,31 @@ def perform(what: str, twin: str, call: Callable[[Caller], T]) -> T:
         return call(who)
 
 
-async def aperform(what: str, call: Callable[[Caller], Awaitable[T]]) -> T:
-    who = _checked_caller(what)
-    with who.turn(what):
-        return await call(who)
+def async_call(label: str) -> Callable[[AsyncF], AsyncF]:
+    """What `perform` is to a blocking call, for the `async def` that it decorates.
 
+    The caller hears of the call when it is made, so that a workflow notices one that it never
+    awaits. `label` names the call, and may refer to its positional arguments: "{0.name}()".
+    """
 
-async def aperform_briefly(what: str, call: Callable[[Caller], T]) -> T:
-    """The async form of a call that has no need of one of its own."""
-    return await aperform(what, lambda who: in_thread(call, who))
+    def decorate(function: AsyncF) -> AsyncF:
+        @functools.wraps(function)
+        async def take_turn(ticket: object, what: str, args: Any, kwargs: Any) -> Any:
+            who = _checked_caller(what)
+            who.awaited(ticket)
+            with who.turn(what):
+                return await function(*args, **kwargs)
+
+        @functools.wraps(function)
+        def make(*args: Any, **kwargs: Any) -> Any:
+            ticket, what = object(), label.format(*args)
+            coroutine = take_turn(ticket, what, args, kwargs)
+            _caller.get().must_await(ticket, what, coroutine)
+            return coroutine
+
+        return cast(AsyncF, markcoroutinefunction(make))
+
+    return decorate
 
 
 def check_bare_call(name: str, is_async: bool) -> None:

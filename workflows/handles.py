@@ -8,8 +8,8 @@ from typing import Any, Generic, TypeVar
 
 from executions import clock, db, tree
 from workflows import catalog, operations, starting
-from workflows.callers import Caller, Launch
-from workflows.context import aperform, aperform_briefly, caller, in_event_loop, perform
+from workflows.callers import Caller, Launch, in_thread
+from workflows.context import async_call, caller, in_event_loop, perform
 from workflows.operations import NOTHING
 
 R = TypeVar("R")
@@ -30,11 +30,9 @@ class Handle(Generic[R]):
         )
         return found[0]
 
+    @async_call("aresult()")
     async def aresult(self, timeout: clock.Duration | None = None) -> R:
-        seconds = _timeout(timeout)
-        found: list[R] = await aperform(
-            "aresult()", lambda who: who.await_all([self.id], seconds, False)
-        )
+        found: list[R] = await caller().await_all([self.id], _timeout(timeout), False)
         return found[0]
 
     def cancel(self, reason: str = "", *, cascade: bool = True, force: bool = False) -> int:
@@ -42,16 +40,18 @@ class Handle(Generic[R]):
         call = self._operation(operations.cancel, reason=reason, cascade=cascade, force=force)
         return perform("cancel()", "acancel()", call)
 
+    @async_call("acancel()")
     async def acancel(self, reason: str = "", *, cascade: bool = True, force: bool = False) -> int:
         call = self._operation(operations.cancel, reason=reason, cascade=cascade, force=force)
-        return await aperform_briefly("acancel()", call)
+        return await in_thread(call, caller())
 
     def pause(self, reason: str = "") -> int:
         """Stop its subtree at the next step boundaries, and say how many were paused."""
         return perform("pause()", "apause()", self._operation(operations.pause, reason=reason))
 
+    @async_call("apause()")
     async def apause(self, reason: str = "") -> int:
-        return await aperform_briefly("apause()", self._operation(operations.pause, reason=reason))
+        return await in_thread(self._operation(operations.pause, reason=reason), caller())
 
     def resume(
         self, *, from_step: int | None = None, result: Any = NOTHING, force: bool = False
@@ -60,25 +60,28 @@ class Handle(Generic[R]):
         call = self._operation(operations.resume, from_step=from_step, result=result, force=force)
         return perform("resume()", "aresume()", call)
 
+    @async_call("aresume()")
     async def aresume(
         self, *, from_step: int | None = None, result: Any = NOTHING, force: bool = False
     ) -> int:
         call = self._operation(operations.resume, from_step=from_step, result=result, force=force)
-        return await aperform_briefly("aresume()", call)
+        return await in_thread(call, caller())
 
     def rerun(self) -> Handle[R]:
         """Start a new execution with the same parameters."""
         return Handle(perform("rerun()", "arerun()", self._operation(operations.rerun)))
 
+    @async_call("arerun()")
     async def arerun(self) -> Handle[R]:
-        return Handle(await aperform_briefly("arerun()", self._operation(operations.rerun)))
+        return Handle(await in_thread(self._operation(operations.rerun), caller()))
 
     def send(self, name: str, payload: Any = None) -> None:
         perform("send()", "asend()", self._operation(operations.send, name=name, payload=payload))
 
+    @async_call("asend()")
     async def asend(self, name: str, payload: Any = None) -> None:
         call = self._operation(operations.send, name=name, payload=payload)
-        await aperform_briefly("asend()", call)
+        await in_thread(call, caller())
 
     def _operation(self, operation: Callable[..., T], **given: Any) -> Callable[[Caller], T]:
         options = {name: value for name, value in given.items() if value is not NOTHING}
@@ -103,17 +106,19 @@ def start(ref: str, /, **parameters: Any) -> Handle[Any]:
     return Handle(perform("start()", "astart()", lambda who: who.start(launch))[0])
 
 
+@async_call("astart()")
 async def astart(ref: str, /, **parameters: Any) -> Handle[Any]:
-    launch = _launch(ref, parameters)
-    return Handle((await aperform_briefly("astart()", lambda who: who.start(launch)))[0])
+    return Handle((await in_thread(caller().start, _launch(ref, parameters)))[0])
 
 
 def send(execution_id: int, name: str, payload: Any = None) -> None:
     _handle(execution_id).send(name, payload)
 
 
+@async_call("asend()")
 async def asend(execution_id: int, name: str, payload: Any = None) -> None:
-    await _handle(execution_id).asend(name, payload)
+    call = _handle(execution_id)._operation(operations.send, name=name, payload=payload)
+    await in_thread(call, caller())
 
 
 def gather(*handles: Handle[Any], return_exceptions: bool = False) -> list[Any]:
@@ -122,9 +127,9 @@ def gather(*handles: Handle[Any], return_exceptions: bool = False) -> list[Any]:
     return perform("gather()", "agather()", lambda who: who.wait(ids, None, return_exceptions))
 
 
+@async_call("agather()")
 async def agather(*handles: Handle[Any], return_exceptions: bool = False) -> list[Any]:
-    ids = _ids(handles)
-    return await aperform("agather()", lambda who: who.await_all(ids, None, return_exceptions))
+    return await caller().await_all(_ids(handles), None, return_exceptions)
 
 
 def _handle(execution_id: int) -> Handle[Any]:

@@ -6,8 +6,8 @@ from typing import Any, Generic, ParamSpec, Self, TypeVar
 
 from executions import clock
 from workflows import starting
-from workflows.callers import Launch
-from workflows.context import aperform, aperform_briefly, perform
+from workflows.callers import Launch, in_thread
+from workflows.context import async_call, caller, perform
 from workflows.definitions import Definition, check_concurrency
 from workflows.handles import Handle
 
@@ -46,9 +46,10 @@ class Startable(Generic[P, R]):
         what, twin = f"{self.ref}.start()", f"{self.ref}.astart()"
         return Handle(perform(what, twin, lambda who: who.start(launch))[0])
 
+    @async_call("{0.ref}.astart()")
     async def astart(self, /, *args: P.args, **kwargs: P.kwargs) -> Handle[R]:
         launch = self._launch(self._bind(args, kwargs))
-        return Handle((await aperform_briefly(self.ref, lambda who: who.start(launch)))[0])
+        return Handle((await in_thread(caller().start, launch))[0])
 
     def call(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
         """Start it and wait for its result, from blocking code."""
@@ -56,9 +57,10 @@ class Startable(Generic[P, R]):
         result: R = perform(f"{self.ref}()", f"{self.ref}.acall()", lambda who: who.call(launch))
         return result
 
+    @async_call("{0.ref}()")
     async def acall(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
         launch = self._launch(self._bind(args, kwargs))
-        result: R = await aperform(self.ref, lambda who: who.acall(launch))
+        result: R = await caller().acall(launch)
         return result
 
     def map(
@@ -71,11 +73,12 @@ class Startable(Generic[P, R]):
         )
         return found
 
+    @async_call("{0.ref}.amap()")
     async def amap(
         self, items: Iterable[Any], concurrency: int | None = None, return_exceptions: bool = False
     ) -> list[R]:
         launch = self._launch_map(items, concurrency, return_exceptions)
-        found: list[R] = await aperform(self.ref, lambda who: who.acall(launch))
+        found: list[R] = await caller().acall(launch)
         return found
 
     def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:

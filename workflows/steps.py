@@ -9,7 +9,7 @@ from asgiref.sync import markcoroutinefunction
 
 from executions import clock
 from executions.text import checked_name
-from workflows.context import aperform, check_bare_call, perform
+from workflows.context import async_call, caller, check_bare_call, perform
 from workflows.definitions import is_async
 from workflows.retries import Backoff, RetryPolicy
 from workflows.signatures import Signature
@@ -61,10 +61,10 @@ class Step(Generic[P, R]):
         )
         return result
 
+    @async_call("{0.name}()")
     async def acall(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
         """Run it from async code, whichever way it is defined."""
-        given = (*self._bound, *args)
-        result: R = await aperform(f"{self.name}()", lambda who: who.astep(self, given, kwargs))
+        result: R = await caller().astep(self, (*self._bound, *args), kwargs)
         return result
 
 

@@ -11,7 +11,8 @@ from django.utils import timezone
 from executions import clock, values
 from executions.text import checked_name
 from workflows import schemas, signatures
-from workflows.context import aperform, aperform_briefly, caller, perform
+from workflows.callers import in_thread
+from workflows.context import async_call, caller, perform
 from workflows.schemas import Schema
 
 
@@ -53,9 +54,9 @@ def sleep(duration: clock.Duration | datetime) -> None:
     perform("sleep()", "asleep()", lambda who: who.sleep(until))
 
 
+@async_call("asleep()")
 async def asleep(duration: clock.Duration | datetime) -> None:
-    until = _until(duration)
-    await aperform("asleep()", lambda who: who.asleep(until))
+    await caller().asleep(_until(duration))
 
 
 def receive(
@@ -69,14 +70,14 @@ def receive(
     return perform("receive()", "areceive()", lambda who: who.receive(question))
 
 
+@async_call("areceive()")
 async def areceive(
     name: str,
     timeout: clock.Duration | None = None,
     schema: Any = None,
     prompt: str | None = None,
 ) -> Any:
-    question = _question(name, timeout, schema, prompt)
-    return await aperform_briefly("areceive()", lambda who: who.receive(question))
+    return await in_thread(caller().receive, _question(name, timeout, schema, prompt))
 
 
 def patched(label: str) -> bool:

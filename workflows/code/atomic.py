@@ -34,6 +34,7 @@ def run(frame: Frame, body: Callable[[], Any]) -> Record:
                 if claim.unwinding:
                     claim.stop()
                 frame.give_up_if_overrun()
+                frame.check_returned()
                 record = frame.record.succeeded(stored, run.skip_nested(frame.record.step_id))
                 locks.begin()
                 history.save(claim.lease, run.unwritten(record))

@@ -7,7 +7,8 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable
+import weakref
+from collections.abc import Awaitable, Callable
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
@@ -48,6 +49,8 @@ class Frame(ClaimCaller):
         #: The step whose timeout has passed: this one, or one that it stands in.
         self.overrun: Frame | None = None
         self._turn = threading.Lock()
+        #: The async calls that have been made and have not begun, by ticket.
+        self._unawaited: dict[object, tuple[str, weakref.ref[Awaitable[Any]]]] = {}
         self._stops = 0
         self.reopened()
 
@@ -131,6 +134,8 @@ class Frame(ClaimCaller):
         return self._turn.locked()
 
     def turn(self, what: str) -> Self:
+        if self._unawaited:
+            self._refuse_unawaited(has_returned=False)
         if not self._turn.acquire(blocking=False):
             self.refuse_overlap(what)
         return self
@@ -140,6 +145,9 @@ class Frame(ClaimCaller):
 
     def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
         self._turn.release()
+        if kind is not None:
+            # The error may skip the lines that would have awaited them, which is no mistake.
+            self._unawaited.clear()
         if kind is asyncio.CancelledError and not self.claim.unwinding:
             problem = "asyncio cancelled a step, which no replay could repeat; give it a `timeout`"
             self.run.abort(AttuneError(problem))
@@ -155,6 +163,8 @@ class Frame(ClaimCaller):
     def check_returned(self) -> None:
         if self.busy and not self.overrun:
             self.refuse_overlap("a step")
+        if self._unawaited:
+            self._refuse_unawaited(has_returned=True)
 
     def refuse_stray_call(self, what: str) -> None:
         if not self.closed and self.claim.held:
@@ -168,6 +178,23 @@ class Frame(ClaimCaller):
         if self.is_atomic or awaiting.in_transaction():
             where = f"the atomic step {self.record.name}" if self.is_atomic else "a transaction"
             raise AttuneError(f"{what} must commit by itself, so it cannot be inside {where}")
+
+    # Every async call is awaited
+
+    def must_await(self, ticket: object, what: str, coroutine: Awaitable[Any]) -> None:
+        self._unawaited[ticket] = what, weakref.ref(coroutine)
+
+    def awaited(self, ticket: object) -> None:
+        self._unawaited.pop(ticket, None)
+
+    def _refuse_unawaited(self, *, has_returned: bool) -> None:
+        """Until it returns, the code may yet await a coroutine that it still holds."""
+        if self.overrun:  # it has been left behind, and must not bring the next attempt down
+            return
+        for what, coroutine in tuple(self._unawaited.values()):
+            if has_returned or coroutine() is None:
+                where = f"the step {self.record.name}" if self.parent else "the workflow"
+                self.run.abort(AttuneError(f"{where} called {what} but never awaited it"))
 
     # What the public functions do
 

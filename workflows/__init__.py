@@ -113,3 +113,6 @@ if not TYPE_CHECKING:
                 if hasattr(module, name):
                     return globals().setdefault(name, getattr(module, name))
         raise AttributeError(f"module 'workflows' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

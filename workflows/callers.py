@@ -26,7 +26,7 @@ from workflows.starting import Start
 
 if TYPE_CHECKING:
     from workflows.runtime.claim import Claim
-    from workflows.steps import Step
+    from workflows.steps import StepDefinition
     from workflows.waits import Question
 
 T = TypeVar("T")
@@ -118,7 +118,7 @@ class Caller:
     def patched(self, label: str) -> bool:
         return True
 
-    def step(self, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    def step(self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         function = async_to_sync(step.function) if step.is_async else step.function
         return function(*args, **kwargs)
 
@@ -143,7 +143,7 @@ class Caller:
         await asyncio.sleep(seconds_until(until))
 
     async def astep(
-        self, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+        self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> Any:
         function = step.function if step.is_async else sync_to_async(step.function)
         return await function(*args, **kwargs)

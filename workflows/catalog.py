@@ -1,6 +1,5 @@
 """Definitions in the database, so that a process can show and start what only workers can run."""
 
-import difflib
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +14,7 @@ from workflows.definitions import Definition, Options
 from workflows.errors import UnknownWorkflow
 from workflows.models import WorkflowDefinition
 from workflows.schemas import Schema
+from workflows.spelling import suggestion
 
 
 class PublishedDefinition(Definition):
@@ -53,10 +53,7 @@ def resolve(ref: str) -> Definition:
         return PublishedDefinition(row)
     published = db.read(lambda: set(WorkflowDefinition.objects.values_list("ref", flat=True)))
     known = published | {definition.ref for definition in registry.everything()}
-    nearest = "".join(
-        f"; did you mean {near}?" for near in difflib.get_close_matches(ref, known, 1)
-    )
-    message = f"no workflow or action is named {ref!r}{nearest}"
+    message = f"no workflow or action is named {ref!r}{suggestion(ref, known)}"
     raise UnknownWorkflow(message, {"action_ref": message})
 
 

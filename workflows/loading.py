@@ -89,7 +89,8 @@ def _is_ours(file: Path) -> bool:
     """A pack has scripts for Attune's own runners, which do their work when they are imported."""
     is_in_pack = (pack_root(file) / "pack.yaml").is_file()
     return (
-        not is_in_pack or _IMPORTS_WORKFLOWS.search(file.read_bytes().lstrip(BOM_UTF8)) is not None
+        not is_in_pack
+        or _IMPORTS_WORKFLOWS.search(file.read_bytes().removeprefix(BOM_UTF8)) is not None
     )
 
 

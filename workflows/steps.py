@@ -3,7 +3,8 @@
 import copy
 import functools
 from collections.abc import Callable, Coroutine
-from typing import Any, Generic, ParamSpec, Protocol, Self, TypeVar, cast, overload
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Protocol, Self, TypeVar, cast, overload
 
 from asgiref.sync import markcoroutinefunction
 
@@ -17,33 +18,41 @@ from workflows.signatures import Signature
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_ONLY_FOR_EXECUTIONS = ("start", "astart", "map", "amap", "options")
+
+
+@dataclass(frozen=True, slots=True)
+class StepDefinition:
+    function: Callable[..., Any]
+    name: str
+    is_async: bool
+    signature: Signature
+    retry: RetryPolicy | None
+    timeout: float | None
+    atomic: bool
+    check_args: bool
+
 
 class Step(Generic[P, R]):
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        *,
-        name: str | None,
-        retry: RetryPolicy | None,
-        timeout: float | None,
-        atomic: bool,
-        check_args: bool,
-    ) -> None:
-        self.is_async = is_async(function)
-        self.name = function.__name__ if name is None else checked_name(name, "name")
-        if atomic and (self.is_async or timeout is not None):
-            raise TypeError(f"the atomic step {self.name} must be a `def`, without a timeout")
-        self.function = function
-        self.signature = Signature(function, self.name)
-        self.retry = retry
-        self.timeout = timeout
-        self.atomic = atomic
-        self.check_args = check_args
+    def __init__(self, definition: StepDefinition) -> None:
+        self.name = definition.name
+        self.function = definition.function
+        self._definition = definition
         self._bound: tuple[object, ...] = ()
-        functools.update_wrapper(cast(Any, self), function, updated=())
+        functools.update_wrapper(cast(Any, self), definition.function, updated=())
 
     def __repr__(self) -> str:
         return f"<step {self.name}>"
+
+    if not TYPE_CHECKING:  # or a type checker would accept every attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _ONLY_FOR_EXECUTIONS:
+                raise AttributeError(
+                    f"{self.name} is a step, which runs inside its workflow and has no `{name}`; "
+                    "make it an `@action` to start it as an execution of its own"
+                )
+            return object.__getattribute__(self, name)
 
     def __get__(self, instance: object, owner: type | None = None) -> Self:
         """On a method, bind the instance, which is then an argument like any other."""
@@ -55,16 +64,16 @@ class Step(Generic[P, R]):
 
     def call(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
         """Run it from blocking code, whichever way it is defined."""
-        given = (*self._bound, *args)
+        step, given = self._definition, (*self._bound, *args)
         result: R = perform(
-            f"{self.name}()", f"{self.name}.acall()", lambda who: who.step(self, given, kwargs)
+            f"{self.name}()", f"{self.name}.acall()", lambda who: who.step(step, given, kwargs)
         )
         return result
 
     @async_call("{0.name}()")
     async def acall(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
         """Run it from async code, whichever way it is defined."""
-        result: R = await caller().astep(self, (*self._bound, *args), kwargs)
+        result: R = await caller().astep(self._definition, (*self._bound, *args), kwargs)
         return result
 
 
@@ -119,17 +128,26 @@ def step(
     check_args: bool = True,
 ) -> Any:
     """Record a function's outcome when a workflow calls it. Elsewhere it is a plain call."""
-    options: dict[str, Any] = {
-        "name": name,
-        "retry": RetryPolicy.checked(retries, retry_delay, backoff),
-        "timeout": None if timeout is None else clock.seconds(timeout, "timeout"),
-        "atomic": atomic,
-        "check_args": check_args,
-    }
+    retry = RetryPolicy.checked(retries, retry_delay, backoff)
+    seconds = None if timeout is None else clock.seconds(timeout, "timeout")
 
     def decorate(function: Callable[..., Any]) -> Step[..., Any]:
-        if is_async(function):
-            return markcoroutinefunction(AsyncStep(function, **options))
-        return BlockingStep(function, **options)
+        asynchronous = is_async(function)
+        step_name = function.__name__ if name is None else checked_name(name, "name")
+        if atomic and (asynchronous or timeout is not None):
+            raise TypeError(f"the atomic step {step_name} must be a `def`, without a timeout")
+        definition = StepDefinition(
+            function=function,
+            name=step_name,
+            is_async=asynchronous,
+            signature=Signature(function, step_name),
+            retry=retry,
+            timeout=seconds,
+            atomic=atomic,
+            check_args=check_args,
+        )
+        if asynchronous:
+            return markcoroutinefunction(AsyncStep(definition))
+        return BlockingStep(definition)
 
     return decorate if function is None else decorate(function)

@@ -18,7 +18,7 @@ from workflows.runtime.host import Host
 __all__ = ["InlineWorker"]
 
 #: Bounds a test whose workflow sleeps in an endless loop.
-MAX_JUMPS = 100_000
+_MAX_JUMPS = 100_000
 
 
 class InlineWorker:
@@ -85,8 +85,8 @@ class InlineWorker:
         if at is None or (limit is not None and at > limit):
             return False
         self._jumps += 1
-        if self._jumps > MAX_JUMPS:
-            raise RuntimeError(f"the clock has jumped {MAX_JUMPS:,} times; is a workflow endless?")
+        if self._jumps > _MAX_JUMPS:
+            raise RuntimeError(f"the clock has jumped {_MAX_JUMPS:,} times; is a workflow endless?")
         _move_to(at)
         return True
 

@@ -24,7 +24,7 @@ from workflows.runtime.caller import ClaimCaller
 from workflows.runtime.journal import Place
 
 if TYPE_CHECKING:
-    from workflows.steps import Step
+    from workflows.steps import StepDefinition
     from workflows.waits import Question
 
 T = TypeVar("T")
@@ -198,7 +198,7 @@ class Frame(ClaimCaller):
 
     # What the public functions do
 
-    def step(self, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    def step(self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         return replay.outcome(self.run, stepping.call(self, step, args, kwargs))
 
     def start(self, launch: Launch) -> list[int]:
@@ -226,7 +226,7 @@ class Frame(ClaimCaller):
         return waits.patched(self, label)
 
     async def astep(
-        self, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+        self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> Any:
         return await replay.aoutcome(self.run, await stepping.acall(self, step, args, kwargs))
 

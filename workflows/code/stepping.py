@@ -27,11 +27,11 @@ from workflows.runtime.claim import Stop
 
 if TYPE_CHECKING:
     from workflows.code.frame import Frame
-    from workflows.steps import Step
+    from workflows.steps import StepDefinition
 
 
 def call(
-    parent: Frame, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+    parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
 ) -> Record:
     """Returns the step's finished record."""
     parent.refuse_in_transaction(f"the step {step.name}")
@@ -49,7 +49,7 @@ def call(
 
 
 async def acall(
-    parent: Frame, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+    parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
 ) -> Record:
     if not step.is_async or parent.is_atomic:
         return await in_thread(call, parent, step, args, kwargs)
@@ -71,7 +71,7 @@ async def acall(
 
 class _Attempts:
     def __init__(
-        self, parent: Frame, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+        self, parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> None:
         self._parent, self._run, self._step = parent, parent.run, step
         self._body = partial(step.function, *args, **kwargs)

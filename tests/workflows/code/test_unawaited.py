@@ -117,8 +117,11 @@ def test_calls_may_be_awaited_later_and_in_another_order(either_worker):
 
 
 def test_calls_that_an_error_skipped_do_not_prevent_the_clean_up(attune):
+    made = []
+
     async def charge_all():
-        for call in [charge(1), charge(-1), charge(2)]:
+        made.extend(calls := [charge(1), charge(-1), charge(2)])
+        for call in calls:
             await call
 
     @workflow
@@ -129,6 +132,8 @@ def test_calls_that_an_error_skipped_do_not_prevent_the_clean_up(attune):
         return await ship()
 
     assert flow.call() == "shipped"
+    for call in made:
+        call.close()
 
 
 def test_a_twin_still_looks_like_an_async_function():

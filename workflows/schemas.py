@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain, repeat
 from typing import Any
 
 from jsonschema import Draft202012Validator, ValidationError, validators
@@ -70,8 +71,9 @@ def hide_secrets(schema: Schema, data: Any, root: Schema | None = None) -> Any:
             data = {
                 key: hide_secrets(named.get(key, other), item, root) for key, item in data.items()
             }
-        elif isinstance(data, list) and "items" in option:
-            data = [hide_secrets(option["items"], item, root) for item in data]
+        elif type(data) in (list, tuple):
+            shapes = chain(option.get("prefixItems", ()), repeat(option.get("items", {})))
+            data = type(data)(map(hide_secrets, shapes, data, repeat(root)))
     return data
 
 
@@ -80,6 +82,7 @@ def _alternatives(schema: Any, root: Schema, depth: int = 0) -> list[Schema]:
     if not isinstance(schema, dict) or not schema or depth > 8:
         return []
     parts = [part for key in ("anyOf", "oneOf", "allOf") for part in schema.get(key, ())]
+    parts += [schema.get("then"), schema.get("else")]
     if isinstance(ref := schema.get("$ref"), str):
         parts.append(root.get("$defs", {}).get(ref.removeprefix("#/$defs/")))
     return [schema, *(one for part in parts for one in _alternatives(part, root, depth + 1))]

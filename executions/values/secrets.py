@@ -72,4 +72,12 @@ def mask(text: str, secrets: list[str] | None = None) -> str:
 def _spellings(secret: str) -> set[str]:
     """The secret as it would stand in a repr, in JSON and in a URL."""
     raw = secret.encode(errors="replace")
-    return {secret, repr(secret)[1:-1], json.dumps(secret)[1:-1], quote(raw), quote_plus(raw)}
+    return {
+        secret,
+        repr(secret)[1:-1],
+        repr(secret + '"')[1:-2],  # in a text that has both kinds of quote, repr escapes one
+        json.dumps(secret)[1:-1],
+        json.dumps(secret, ensure_ascii=False)[1:-1],
+        quote(raw),
+        quote_plus(raw),
+    }

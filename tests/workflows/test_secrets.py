@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, SecretStr
 
 from executions import values
 from executions.models import Event, Execution
+from executions.values import secrets
 from tests.support.runs import failure
 from workflows import (
     InvalidInput,
@@ -15,6 +16,7 @@ from workflows import (
     operations,
     receive,
     registry,
+    schemas,
     sleep,
     step,
     workflow,
@@ -131,3 +133,30 @@ def test_a_secret_in_an_early_answer_is_masked_once_it_is_received(attune):
     handle.send("login", {"password": MARKER})
     assert handle.result() == {"password": MARKER}
     assert values.show(Signal.objects.get().stored_payload) == {"password": "**********"}
+
+
+SECRET = {"writeOnly": True}
+
+
+@pytest.mark.parametrize("sequence", [list, tuple])
+@pytest.mark.parametrize(
+    "schema",
+    [
+        {"prefixItems": [{}, SECRET]},
+        {"prefixItems": [{}], "items": SECRET},
+        {"if": {"minItems": 2}, "then": {"prefixItems": [{}, SECRET]}},
+        {"if": {"minItems": 3}, "else": {"prefixItems": [{}, SECRET]}},
+    ],
+)
+def test_a_secret_is_found_wherever_a_schema_puts_it(schema, sequence):
+    login = sequence(["ada", MARKER])
+    stored = values.dump(schemas.hide_secrets(schema, login))
+    assert (values.show(stored), values.load(stored)) == (["ada", secrets.MASK], login)
+
+
+@pytest.mark.parametrize("secret", ["it's", 'é"x'])
+@pytest.mark.parametrize("spell", [repr, json.dumps, lambda x: json.dumps(x, ensure_ascii=False)])
+def test_a_secret_is_masked_however_the_text_around_it_is_quoted(secret, spell):
+    with secrets.scope():
+        secrets.learn(secret)
+        assert secrets.mask(spell(f'say "{secret}"')) == spell(f'say "{secrets.MASK}"')

@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
 
+from asgiref.sync import iscoroutinefunction
+
 from executions import clock
 from executions.text import checked_name
 from workflows.retries import RetryPolicy
@@ -120,4 +122,4 @@ def is_async(function: Callable[..., Any]) -> bool:
         raise TypeError(f"expected a function, not {function!r}; options are given by keyword")
     if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
         raise TypeError(f"{function.__qualname__} is a generator, whose result cannot be stored")
-    return inspect.iscoroutinefunction(function)
+    return iscoroutinefunction(function)

@@ -22,6 +22,7 @@ from workflows import schemas
 from workflows.schemas import Schema
 
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
+_EXTRA = "**"
 
 
 class Signature:
@@ -47,7 +48,10 @@ class Signature:
             raise TypeError(f"{self._name}(): {error}") from None
         secrets.learn(self._secret_defaults)
         if self._keywords:
-            bound.update(bound.pop(self._keywords, {}))
+            for name, value in bound.pop(self._keywords, {}).items():
+                # In `def f(name, /, **more)`, a keyword may share a parameter's name.
+                is_taken = name in self.parameters and name != self._keywords
+                bound[_EXTRA + name if is_taken else name] = value
         for name in self._secrets:
             if type(bound.get(name)) is str:
                 bound[name] = pydantic.SecretStr(bound[name])
@@ -57,9 +61,13 @@ class Signature:
         secrets.learn(self._secret_defaults)
         if self._by_name:
             return (), parameters
-        named = {name: parameters[name] for name in self.parameters if name in parameters}
+        named = {name: parameters[name] for name in self.types if name in parameters}
         if self._keywords:
-            named[self._keywords] = {k: v for k, v in parameters.items() if k not in named}
+            named[self._keywords] = {
+                name.removeprefix(_EXTRA): value
+                for name, value in parameters.items()
+                if name not in named
+            }
         bound = self._signature.bind_partial()
         bound.arguments.update(named)
         bound.apply_defaults()

@@ -110,8 +110,9 @@ def test_calls_may_be_awaited_later_and_in_another_order(either_worker):
     @workflow
     async def flow():
         first, second = charge(1), charge(2)
+        found = await second, await first
         await asleep(0.01)
-        return await second, await first
+        return found
 
     assert flow.start().result(timeout=20) == (2, 1)
 

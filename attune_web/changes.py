@@ -31,6 +31,8 @@ WINDOW = 500
 #: ...and the watcher waits this long for one that was passed over.
 GAP_SECONDS = 60
 BATCH = 5_000
+#: The watcher keeps its connection this long, because a page closes one stream to open the next.
+LINGER_SECONDS = 0.5
 
 _OPEN_STEPS = "FROM attune_step s WHERE s.execution_id = e.id AND s.ended_at IS NULL"
 _LEASED = f"""
@@ -77,6 +79,8 @@ class Changes:
     executions: set[int] = field(default_factory=set)
     #: The subscriber fell so far behind that ids were dropped, so it should read afresh.
     overflowed: bool = False
+    #: By `time.monotonic`. Whatever is read from the database after this has them all.
+    noticed_at: float = field(default=0.0, compare=False)
 
     def __bool__(self) -> bool:
         return bool(self.executions) or self.overflowed
@@ -121,7 +125,7 @@ class Subscription:
                 await asyncio.wait_for(arrived.wait(), timeout)
         return self._take()
 
-    def offer(self, by_root: dict[int, Changes]) -> None:
+    def offer(self, by_root: dict[int, Changes], noticed_at: float) -> None:
         mine = [one for root_id, one in by_root.items() if self.root_id in (None, root_id)]
         if not mine:
             return
@@ -131,6 +135,7 @@ class Subscription:
                 self._pending.executions |= changes.executions
             if len(self._pending.executions) > self.LIMIT:
                 self._pending = Changes(overflowed=True)
+            self._pending.noticed_at = noticed_at
         with suppress(RuntimeError):  # its event loop has closed
             self._wake()
 
@@ -184,18 +189,20 @@ class _Watcher:
     """A thread, with one connection, that runs for as long as anyone subscribes."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.Condition()
         self._subscriptions: set[Subscription] = set()
+        #: One for each unbroken spell of having subscribers.
         self._watching: threading.Event | None = None
+        self._has_thread = False
 
     def add(self, subscription: Subscription) -> threading.Event:
         with self._lock:
             self._subscriptions.add(subscription)
-            if self._watching is None:
-                self._watching = threading.Event()
-                threading.Thread(
-                    target=self._run, args=[self._watching], name="attune-watcher", daemon=True
-                ).start()
+            self._watching = self._watching or threading.Event()
+            self._lock.notify()
+            if not self._has_thread:
+                threading.Thread(target=self._run, name="attune-watcher", daemon=True).start()
+                self._has_thread = True
             return self._watching
 
     def remove(self, subscription: Subscription) -> None:
@@ -204,21 +211,32 @@ class _Watcher:
             if not self._subscriptions:
                 self._watching = None
 
-    def _run(self, watching: threading.Event) -> None:
+    def _run(self) -> None:
+        while watching := self._next_spell():
+            self._watch(watching)
+        connection.close()
+
+    def _next_spell(self) -> threading.Event | None:
+        with self._lock:
+            self._has_thread = bool(self._lock.wait_for(lambda: self._watching, LINGER_SECONDS))
+            return self._watching
+
+    def _watch(self, watching: threading.Event) -> None:
         reader = None
         while self._watching is watching:
             try:
                 reader = reader or Reader()
                 watching.set()
                 if found := reader.read():
+                    noticed_at = time.monotonic()
                     for subscription in self._subscriptions.copy():
-                        subscription.offer(found)
-            except Error as error:
-                logger.debug("Cannot look for changes, and will try again: %s", error)
+                        subscription.offer(found, noticed_at)
+            except Exception as error:
+                level = logging.DEBUG if isinstance(error, Error) else logging.ERROR
+                logger.log(level, "Cannot look for changes, and will try again: %s", error)
                 connection.close()
                 time.sleep(1)
             time.sleep(TICK_SECONDS)
-        connection.close()
 
 
 _watcher = _Watcher()

@@ -1,9 +1,10 @@
 """A few threads that answer the refreshes of live pages under ASGI.
 
-There Django gives each request a new thread and so a new connection, and one change makes every
-viewer ask at once. These threads keep their connections for as long as there is more to do.
+There Django gives each request a new thread and so a new connection, and one change concerns every
+viewer at once. These threads keep their connections for as long as there is more to do.
 """
 
+import asyncio
 import queue
 import threading
 from collections.abc import Callable
@@ -26,28 +27,35 @@ _threads = 0
 _unfinished = 0
 
 
-def run(work: Callable[[], T]) -> T:
-    global _threads, _unfinished
-    outcome: Future[T] = Future()
-    with _lock:
-        _jobs.put((outcome, partial(copy_context().run, _with_these_urls(work))))
-        _unfinished += 1
-        if _threads < min(THREADS, _unfinished):
-            _threads += 1
-            threading.Thread(target=_serve, name="attune-refresher", daemon=True).start()
-    return outcome.result()
+class Borrower:
+    """Runs work in the pool as if in the request that makes it."""
 
+    def __init__(self) -> None:
+        self._context = copy_context()
+        # Django keeps these two with the request's own thread.
+        self._prefix, self._urlconf = get_script_prefix(), get_urlconf()
 
-def _with_these_urls(work: Callable[[], T]) -> Callable[[], T]:
-    """Django keeps a request's script prefix and URLconf with the request's own thread."""
-    prefix, urlconf = get_script_prefix(), get_urlconf()
+    def run(self, work: Callable[[], T]) -> T:
+        return self._submit(work).result()
 
-    def elsewhere() -> T:
-        set_script_prefix(prefix)
-        set_urlconf(urlconf)
+    async def arun(self, work: Callable[[], T]) -> T:
+        return await asyncio.wrap_future(self._submit(work))
+
+    def _submit(self, work: Callable[[], T]) -> Future[T]:
+        global _threads, _unfinished
+        outcome: Future[T] = Future()
+        with _lock:
+            _jobs.put((outcome, partial(self._context.copy().run, self._with_its_urls, work)))
+            _unfinished += 1
+            if _threads < min(THREADS, _unfinished):
+                _threads += 1
+                threading.Thread(target=_serve, name="attune-refresher", daemon=True).start()
+        return outcome
+
+    def _with_its_urls(self, work: Callable[[], T]) -> T:
+        set_script_prefix(self._prefix)
+        set_urlconf(self._urlconf)
         return work()
-
-    return elsewhere
 
 
 def _serve() -> None:
@@ -63,7 +71,8 @@ def _serve() -> None:
             connections.close_all()
             return
         try:
-            outcome.set_result(work())
+            if outcome.set_running_or_notify_cancel():
+                outcome.set_result(work())
         except BaseException as error:
             outcome.set_exception(error)
             connections.close_all()  # the database may have been restarted

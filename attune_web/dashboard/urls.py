@@ -7,7 +7,6 @@ from attune_web.dashboard.views import (
     execution,
     executions,
     inbox,
-    stream,
     workers,
     workflows,
 )
@@ -34,5 +33,4 @@ urlpatterns = [
     re_path(rf"^start/{_REF}/$", workflows.start, name="start"),
     path("schedules/", workflows.schedule, name="schedule"),
     path("workers/", workers.workers, name="workers"),
-    path("changes/", stream.changes, name="changes"),
 ]

@@ -105,7 +105,7 @@ def counting(request):
 
 
 def main():
-    options = harness.arguments(__doc__, viewers=50, changes=20)
+    options = harness.arguments(__doc__, viewers=50, changes=40, views=2)
     harness.set_up_django()
     from django.test import Client
 
@@ -122,7 +122,9 @@ def main():
             results.append(measure(client, ids))
             if sizes is not SCREENFUL:
                 polls = poll_queries(client, f"/executions/{ids['wide']}/")
-                delays = viewers.delays(ids["wide"], user, options.viewers, options.changes)
+                delays = viewers.delays(
+                    ids["wide"], user, options.viewers, options.changes, options.views
+                )
     report(database, *results, polls, delays)
 
 

@@ -1,9 +1,11 @@
 """How long a change takes to reach those who watch a tree, from a server in another process.
 
-One viewer is Chromium. The others are threads that ask as the page's script does.
+One viewer is Chromium. The others are threads that listen as the page's script does. Each is a
+user of their own.
 """
 
 import http.client
+import json
 import socket
 import statistics
 import subprocess
@@ -12,6 +14,10 @@ import threading
 import time
 from contextlib import contextmanager, suppress
 
+from django.conf import settings
+from django.test import Client
+
+from attune_web import accounts
 from executions.models import Execution
 from tests.support import chromium, processes
 from tests.support.waiting import eventually
@@ -28,48 +34,48 @@ WATCH = f"""
 
 
 class Viewer(threading.Thread):
-    def __init__(self, port, root_id, path, cookie):
+    def __init__(self, port, path, number, views):
         super().__init__(daemon=True)
-        self.port, self.root_id, self.path = port, root_id, path
-        self.headers = {"Cookie": cookie, "HX-Request": "true", "Attune-Digests": "none"}
+        self.port, self.path, client = port, path, Client()
+        client.force_login(accounts.ensure(f"viewer{number}", operator=True))
+        self.headers = {
+            "Cookie": client.cookies[settings.SESSION_COOKIE_NAME].OutputString([]),
+            "Accept": "text/event-stream",
+            "Attune-Digests": "none",
+            "Attune-View": json.dumps({"keep": [str(number % views)]}),
+        }
         #: When the probe appeared, went, appeared again and so on.
         self.seen = []
 
     def run(self):
-        stream = http.client.HTTPConnection("127.0.0.1", self.port)
-        stream.request("GET", f"/changes/?root={self.root_id}", headers=self.headers)
-        self.connection = http.client.HTTPConnection("127.0.0.1", self.port)
+        connection = http.client.HTTPConnection("127.0.0.1", self.port)
         with suppress(OSError, http.client.HTTPException):  # the server has stopped
-            for line in stream.getresponse():
-                if line.startswith(b"data:"):
-                    self.refresh()
+            while True:
+                connection.request("GET", self.path, headers=self.headers)
+                for line in connection.getresponse():
+                    if line.startswith(b"data:") and "mark" in (event := json.loads(line[5:])):
+                        self.receive(**event)
 
-    def refresh(self):
-        try:
-            self.connection.request("GET", self.path, headers=self.headers)
-            response = self.connection.getresponse()
-        except ConnectionError:  # it was idle for too long
-            self.connection.close()
-            return self.refresh()
-        body = response.read().decode()
-        if response.getheader("Attune-Mark"):
-            self.headers |= {n: response.getheader(n) for n in ("Attune-Mark", "Attune-Digests")}
-        if 'id="tree"' in body and (PROBE in body) != (len(self.seen) % 2 == 1):
+    def receive(self, mark, digests, html):
+        self.headers |= {"Attune-Mark": mark, "Attune-Digests": digests}
+        if 'id="tree"' in html and (PROBE in html) != (len(self.seen) % 2 == 1):
             self.seen.append(time.time())
 
 
-def delays(root_id, user, count, changes):
-    """The median and the 95th percentile in milliseconds, of pausing and resuming one child."""
+def delays(root_id, user, count, changes, views):
+    """The median and the 95th percentile in milliseconds, of pausing and resuming one child.
+
+    The viewers have arranged the page in `views` different ways, of which Chromium's is one.
+    """
     child = Execution.objects.filter(root=root_id, wait_reason="until").first()
     path = f"/executions/{root_id}/?at={child.id}"
     with serving() as port, chromium.launched() as browser:
         url, context = f"http://127.0.0.1:{port}", browser.new_context()
         chromium.sign_in(context, user, url)
-        cookie = "{name}={value}".format(**context.cookies()[0])
         page = context.new_page()
         page.goto(url + path)
         page.evaluate(WATCH)
-        viewers = [Viewer(port, root_id, path, cookie) for _ in range(count - 1)]
+        viewers = [Viewer(port, path, number, views - 1) for number in range(count - 1)]
         for viewer in viewers:
             viewer.start()
         eventually(lambda: all("Attune-Mark" in viewer.headers for viewer in viewers))

@@ -68,7 +68,7 @@ def test_the_tree_grows_with_no_reload(gated, worker, server, page, visit, expec
     expect(row(page, handle, 2)).to_contain_text("prepare")
     expect(row(page, child, 1)).to_have_attribute("aria-level", "4")
     assert requested.count("document") == 1
-    assert ("eventsource" in requested) == (type(server).__name__ == "AsgiServer")
+    assert ("fetch" in requested) == (type(server).__name__ == "AsgiServer")
 
 
 def test_one_click_in_the_list_opens_a_failure_at_its_cause(chain, worker, page, visit, expect):

@@ -71,7 +71,7 @@ def execution(request: HttpRequest, execution_id: int) -> live.Page:
         "pane_logs": "execution/pane_logs",
         "facts": "execution/facts",
     }
-    return live.Page("execution/page", context, regions, top.root_id)
+    return live.Page("execution/page", context, regions)
 
 
 def _first_look(top: Execution, cause: causes.Cause | None, blocker: Execution) -> Address:

@@ -1,4 +1,4 @@
-// Keeps the page up to date: told by server-sent events where there are any, else by polling.
+// Keeps the page up to date: by server-sent events where there are any, and by asking.
 //
 // Other scripts dispatch `attune:refresh` when the viewer has changed what is to be shown, and add
 // what they know of the view to the detail of `attune:asking`. `attune:refreshed` follows each answer.
@@ -12,7 +12,7 @@
 
   const light = document.getElementById("live");
   let { mark, digests } = light?.dataset ?? {};
-  let stream, timer, restUntil = 0;
+  let stream, timer, restUntil = 0, pins = "{}";
   let busy = false, wanted = false, outdated = false;
 
   const announce = (name, detail) => document.dispatchEvent(new CustomEvent(name, { detail }));
@@ -22,9 +22,9 @@
     if (light.textContent !== words) light.textContent = words;
   };
 
-  const later = (delay) => {
+  const later = (delay, action = ask) => {
     clearTimeout(timer);
-    if (!document.hidden) timer = setTimeout(ask, delay);
+    if (!document.hidden) timer = setTimeout(action, delay);
   };
 
   const ask = () => {
@@ -34,26 +34,87 @@
 
   const soon = () => (busy ? ask() : later(restUntil - performance.now()));
 
-  const listen = () => {
-    if (!light.dataset.stream || document.hidden) return;
-    if (stream && stream.readyState !== EventSource.CLOSED) return;
-    stream = new EventSource(light.dataset.stream);
-    stream.onmessage = stream.onerror = soon;
+  // The page as it stands, and as the viewer has arranged it.
+  const describe = () => {
+    const view = { pages: {}, pins: {}, keep: [] };
+    announce("attune:asking", view);
+    // A list that is no longer held still must catch up, though nothing new has happened.
+    if (pins !== JSON.stringify(view.pins)) [mark, pins] = [null, JSON.stringify(view.pins)];
+    return { path: location.pathname + location.search, view: JSON.stringify(view), digests };
+  };
+
+  const headersOf = (page) => ({
+    "Attune-View": page.view,
+    "Attune-Digests": page.digests || "none",
+    ...(mark && { "Attune-Mark": mark }),
+  });
+
+  // A stream's events fit only the page that it was opened for, with its earlier events applied.
+  const fits = () => stream && JSON.stringify(stream.page) === JSON.stringify(describe());
+
+  const hangUp = () => {
+    stream?.line.abort();
+    stream = null;
   };
 
   const letGo = () => {
     clearTimeout(timer);
-    stream?.close();
+    hangUp();
+  };
+
+  const listen = () => {
+    if (busy || document.hidden) return;
+    if ("stream" in light.dataset && !fits()) {
+      hangUp();
+      const opened = (stream = { page: describe(), line: new AbortController() });
+      const lost = () => {
+        if (stream !== opened) return;
+        hangUp();
+        later(POLL_MS);
+      };
+      follow(opened).then(lost, lost);
+    }
+    later(stream?.isOpen ? BACKSTOP_MS : POLL_MS);
+  };
+
+  // EventSource cannot send headers.
+  const follow = async (opened) => {
+    const headers = { ...headersOf(opened.page), Accept: "text/event-stream" };
+    const response = await fetch(opened.page.path, { headers, cache: "no-store", signal: opened.line.signal });
+    if (response.headers.get("Content-Type") !== "text/event-stream") return;
+    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+    for (let rest = "", part; !(part = await reader.read()).done && stream === opened; ) {
+      if (!opened.isOpen) later(BACKSTOP_MS);
+      opened.isOpen = true;
+      const events = (rest + part.value).split("\n\n");
+      rest = events.pop();
+      for (const event of events) {
+        if (stream === opened && event.startsWith("data:")) receive(JSON.parse(event.slice(5)));
+      }
+    }
+  };
+
+  const receive = (event) => {
+    if (busy || !fits()) {
+      hangUp();
+      return soon();
+    }
+    if (event.renew) {
+      stream = null;
+      return listen();
+    }
+    ({ mark, digests } = event);
+    stream.page.digests = digests;
+    if (event.html) htmx.swap(light, event.html, { swapStyle: "morph" }, { contextElement: light });
+    announce("attune:refreshed");
+    if (!fits()) hangUp();
+    later(REST_MS, listen);
   };
 
   const configure = ({ detail }) => {
-    const view = { pages: {}, pins: {}, keep: [] };
-    announce("attune:asking", view);
-    detail.path = location.pathname + location.search;
-    detail.timeout = PATIENCE_MS;
-    detail.headers["Attune-View"] = JSON.stringify(view);
-    detail.headers["Attune-Digests"] = digests || "none";
-    if (mark) detail.headers["Attune-Mark"] = mark;
+    const page = describe();
+    Object.assign(detail, { path: page.path, timeout: PATIENCE_MS });
+    Object.assign(detail.headers, headersOf(page));
     [busy, outdated] = [true, false];
   };
 
@@ -78,12 +139,11 @@
       return later(RETRY_MS);
     }
     show("live", "live");
-    listen();
     if (!outdated) announce("attune:refreshed");
     restUntil = performance.now() + (xhr.status === 200 ? REST_MS : 0);
     if (outdated) later(0);
     else if (wanted) soon();
-    else later(stream?.readyState === EventSource.OPEN ? BACKSTOP_MS : POLL_MS);
+    else listen();
   };
 
   if (light) {
@@ -92,14 +152,12 @@
     light.addEventListener("htmx:afterRequest", conclude);
     document.addEventListener("attune:refresh", () => {
       [mark, outdated] = [null, true];
+      hangUp();
       ask();
     });
     document.addEventListener("attune:edited", () => (digests = null));
     document.addEventListener("visibilitychange", () => (document.hidden ? letGo() : ask()));
     addEventListener("pagehide", letGo);
-    addEventListener("pageshow", () => {
-      listen();
-      later(POLL_MS);
-    });
+    addEventListener("pageshow", listen);
   }
 }

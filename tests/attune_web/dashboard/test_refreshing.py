@@ -7,7 +7,7 @@ from django.db import connection
 from django.test import AsyncClient
 from django.test.utils import override_script_prefix
 
-from attune_web.dashboard import live, pool
+from attune_web.dashboard import marks, pool
 from tests.attune_web.dashboard.reading import Reader
 from tests.support.callers import person
 from tests.support.seeding import seed_one
@@ -63,7 +63,7 @@ def test_a_mark_is_good_for_one_user_and_for_a_short_time(site, waiter, monkeypa
 
     Reader("nobody").poll(handle, page, expect=403)
     User.objects.get(username="operator").user_permissions.clear()
-    monkeypatch.setattr(live, "MARK_SECONDS", -1)
+    monkeypatch.setattr(marks, "SECONDS", -1)
     site.poll(handle, page, expect=403)
     site.client.logout()
     assert "/sign-in/" in site.poll(handle, page, expect=401).response["HX-Redirect"]
@@ -99,8 +99,8 @@ def test_pages_follow_a_hosts_prefix_and_number_format(site, settings):
 
 
 def test_the_stream_holds_no_thread_under_wsgi(site):
-    assert site.get("/").attributes["live"]["data-stream"] == ""
-    site.get("/changes/", expect=204)
+    assert "data-stream" not in site.get("/").attributes["live"]
+    site.get("/", headers={"Accept": "text/event-stream"}, expect=204)
 
 
 def test_the_pool_keeps_a_connection_between_jobs_and_then_lets_go(transactional_db, monkeypatch):
@@ -111,11 +111,11 @@ def test_the_pool_keeps_a_connection_between_jobs_and_then_lets_go(transactional
     eventually(lambda: not pool_threads())
     monkeypatch.setattr(pool, "THREADS", 1)
 
-    first = pool.run(connect)
-    assert pool.run(connect) is first
+    first = pool.Borrower().run(connect)
+    assert pool.Borrower().run(connect) is first
     with pytest.raises(ZeroDivisionError):
-        pool.run(lambda: 1 / 0)
-    assert pool.run(connect) is not first
+        pool.Borrower().run(lambda: 1 / 0)
+    assert pool.Borrower().run(connect) is not first
     eventually(lambda: not pool_threads())
 
 

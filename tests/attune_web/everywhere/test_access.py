@@ -85,7 +85,7 @@ def is_turned_away(response):
 
 def only_reads(route):
     """Whether it answers a POST that asks for nothing it may do as it would a GET."""
-    return route.face == "admin" or route.name == "attune:changes"
+    return route.face == "admin"
 
 
 def test_the_walk_finds_each_face_and_each_admin_page():

@@ -1,6 +1,5 @@
 """What the dashboard's templates need beyond Django's own tags."""
 
-import json
 from typing import Any
 
 from django import template
@@ -64,11 +63,6 @@ def percent(share: float | None) -> str:
 @register.filter
 def cut_to(text: object, length: int) -> str:
     return storable(str(text), length)
-
-
-@register.filter
-def compact(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False)
 
 
 @register.filter

@@ -3,9 +3,10 @@
 from django.http import HttpRequest
 
 from attune_web import filters
-from attune_web.dashboard import causes, journal, layout, lineage, live, offers
+from attune_web.dashboard import causes, generations, journal, lineage, live, offers
 from attune_web.dashboard.addresses import Address
 from attune_web.dashboard.folding import Folding
+from attune_web.dashboard.graph import layout, runs
 from attune_web.dashboard.outline import finding, rows
 from attune_web.dashboard.outline.unfolding import Outline
 from attune_web.dashboard.pane import Pane
@@ -16,12 +17,6 @@ from executions import tree
 from executions.errors import NotFound
 from executions.models import Execution
 from executions.statuses import Kind, WaitReason
-from workflows.dataflow import table
-from workflows.drivers import driver_for
-from workflows.models import WorkflowExecution
-
-GENERATIONS_SHOWN = 20
-CONTEXT_SHOWN = 40
 
 _OWN_TABS = {Kind.GRAPH.value: ["graph"], Kind.DATAFLOW.value: ["graph", "generations"]}
 
@@ -58,7 +53,7 @@ def execution(request: HttpRequest, execution_id: int) -> live.Page:
     elif tab == "graph":
         context |= _graph(top)
     elif tab == "generations":
-        context |= _generations(top, number(request, "start"))
+        context["generations"] = generations.page(top, number(request, "start"))
     else:
         wanted = journal.LOGS if tab == "logs" else journal.LEDGER
         window = journal.of_subtree(tab, top, summary.total, wanted, *_place(folding, tab))
@@ -120,26 +115,6 @@ def _tree(
 
 
 def _graph(top: Execution) -> Context:
-    graph = WorkflowExecution.objects.values_list("task_graph", flat=True).get(id=top.id)
-    picture = driver_for(top.kind).picture(graph, top)
-    return {"drawing": picture and layout.draw(picture)}
-
-
-def _generations(top: Execution, start: int | None) -> Context:
-    """The newest, unless `start` says otherwise."""
-    count = table.count(top)
-    last_page = max(0, count - GENERATIONS_SHOWN)
-    start = last_page if start is None else min(start, last_page)
-    generations = table.generations(top, start, GENERATIONS_SHOWN)
-    for row in generations:
-        row["older"] = max(0, len(row["context"]) - CONTEXT_SHOWN)
-        for run in row["queue"]:
-            run["inputs"] = list(run["inputs"].items())
-        row["context"] = row["context"][-CONTEXT_SHOWN:]
-    return {
-        "generations": generations,
-        "count": count,
-        "start": start,
-        "earlier": max(0, start - GENERATIONS_SHOWN),
-        "later": start + GENERATIONS_SHOWN if start < last_page else None,
-    }
+    is_traced = runs.is_traced(top)
+    picture = runs.picture(top, is_traced)
+    return {"drawing": picture and layout.draw(picture), "is_traced": is_traced}

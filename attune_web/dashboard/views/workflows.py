@@ -9,7 +9,8 @@ from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRedirect
 
 from attune_web import access, stats
-from attune_web.dashboard import indexes, layout, live
+from attune_web.dashboard import indexes, live
+from attune_web.dashboard.graph import layout
 from attune_web.dashboard.rendering import done, operating, part
 from attune_web.dashboard.schema_forms import SchemaForm
 from attune_web.dashboard.views.executions import entries

@@ -10,23 +10,13 @@ from executions.models import Event
 from tests.attune_web.dashboard.reading import Reader
 from tests.support import runs, trees
 from tests.support.seeding import seed_one
-from workflows import Dataflow, action, receive, sleep, step, workflow
+from workflows import action, receive, sleep, step, workflow
 from workflows.models import Schedule
 
 logger = logging.getLogger(__name__)
 logger.setLevel(logging.INFO)
 
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture
-def ran(attune):
-    def run(flow, *arguments):
-        handle = flow.start(*arguments)
-        attune.run_until_idle()
-        return handle
-
-    return run
 
 
 def test_children_stand_under_whatever_started_them(site, ran):
@@ -146,22 +136,6 @@ def test_a_subtrees_ledger_leaves_out_the_rest_of_the_tree(site, monkeypatch, fe
 
     assert text.count("link #") == 6
     assert f"#{top.id}" not in text
-
-
-def test_a_dataflow_has_a_graph_and_a_table_of_generations(site, ran):
-    count = Dataflow("count", stop_when=lambda values: values.get("a") == 30)
-
-    @count.step(output="a")
-    def plus_one(a: int = 0) -> int:
-        return a + 1
-
-    handle = ran(count)
-
-    assert "plus_one ×30" in site.get(handle, "?tab=graph")["node-1"]
-    assert "a30 = 30" in site.get(handle, "?tab=generations")["generation-30"]
-    first = site.get(handle, "?tab=generations&start=0")
-    assert first["generation-1"] == "1 a1 = 1 plus_one2(a1)"
-    assert "generation-20" not in first
 
 
 def test_a_schedule_is_paused_resumed_and_fired_from_its_workflow(site):

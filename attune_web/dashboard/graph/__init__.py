@@ -1,0 +1,1 @@
+"""A task graph or a dataflow, laid out for SVG."""

@@ -18,6 +18,7 @@ LOOKS = {
     "narrow": {"color_scheme": "light", "viewport": {"width": 390, "height": 844}},
 }
 FOR_THE_DOCS = {"light": ["execution", "executions", "inbox"], "dark": ["graph"]}
+ENDED = ("failed", "done", "graph", "dataflow")
 CROPS = {"inbox": {"x": 0, "y": 0, "width": 1360, "height": 460}}
 
 
@@ -36,7 +37,9 @@ def photograph(folder: Path | None) -> None:
     from attune_web import accounts
     from attune_web.cli.server import Site
     from attune_web.site import database
+    from executions import tree
     from tests.support import chromium, scenes
+    from tests.support.waiting import eventually
     from workflows import Worker
 
     database.migrate()
@@ -45,7 +48,10 @@ def photograph(folder: Path | None) -> None:
     scenes.backdate()
     scenes.define()
     with Worker(["default"]), site.serving():
-        pages = scenes.pages(scenes.stage())
+        ids = scenes.stage()
+        # Staging can end while a run sleeps between its steps.
+        eventually(lambda: all(tree.find(ids[name]).is_final for name in ENDED), 120)
+        pages = scenes.pages(ids)
         with chromium.launched() as browser:
             for look, names in (dict.fromkeys(LOOKS, pages) if folder else FOR_THE_DOCS).items():
                 context = browser.new_context(**LOOKS[look], device_scale_factor=1 if folder else 2)
@@ -56,6 +62,7 @@ def photograph(folder: Path | None) -> None:
                     path = folder / f"{name}-{look}.png" if folder else IMAGES / f"{name}.png"
                     if not page.goto(site.url + pages[name]).ok:
                         raise SystemExit(f"{pages[name]} cannot be shown")
+                    page.locator(".json.htmx-request").first.wait_for(state="detached")
                     page.screenshot(
                         path=path,
                         full_page=look == "narrow",

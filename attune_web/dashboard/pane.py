@@ -38,6 +38,11 @@ class Value:
         return values.artifact_size(self.stored)
 
     @property
+    def is_blank(self) -> bool:
+        """No input, or no variables. An empty output is still an answer."""
+        return self.stored == "{}" and self.name != "output"
+
+    @property
     def digest(self) -> str:
         return hashlib.blake2b(f"{self.url}{self.stored}".encode(), digest_size=8).hexdigest()
 
@@ -77,11 +82,14 @@ class Pane:
         return Value(name, reverse("attune:value", args=[str(self.address), name]), stored)
 
     def shown_values(self) -> list[Value]:
-        return [
-            self.value(name)
-            for name, stored in self.stored.items()
-            if name != "error" and stored is not None and (stored != "{}" or name == "output")
-        ]
+        """Without those that say nothing, or that the pane has said already."""
+        stored, said = self.stored, {"error"}
+        if self.question:
+            said.add("input")
+        if stored.get("variables") == stored["output"]:
+            said.add("variables")
+        found = [self.value(name) for name in stored if stored[name] and name not in said]
+        return [value for value in found if not value.is_blank]
 
     @cached_property
     def error(self) -> dict[str, Any] | None:

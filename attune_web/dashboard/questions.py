@@ -10,6 +10,8 @@ from executions.statuses import WaitReason
 
 #: The count beside "Inbox" stops here.
 COUNTED_AT_MOST = 100
+#: Its own input is only the question.
+_ASKS_FOR_ITS_PARENT = "core.ask"
 
 
 def open_ones() -> ExecutionQuerySet:
@@ -39,6 +41,12 @@ class Question:
     @property
     def key(self) -> str:
         return f"{self.place}-{self.execution.id}-{self.details.get('step_id')}"
+
+    @property
+    def subject_id(self) -> int:
+        """The execution whose input tells what the question is about."""
+        asker = self.execution
+        return (asker.action_ref == _ASKS_FOR_ITS_PARENT and asker.parent_id) or asker.id
 
     @cached_property
     def form(self) -> SchemaForm:

@@ -10,7 +10,7 @@ from django.utils.safestring import SafeString, mark_safe
 from django_htmx.http import trigger_client_event
 
 from attune_web import guards
-from attune_web.dashboard import policy
+from attune_web.dashboard import parsing, policy
 from executions.errors import AttuneError, InvalidInput, NotFound
 from executions.text import storable
 
@@ -47,7 +47,7 @@ def number(request: HttpRequest, name: str) -> int | None:
     text = request.GET.get(name, "")
     if not text:
         return None
-    if not (text.isascii() and text.isdigit() and len(text) < 19):
+    if not parsing.is_id(text):
         raise InvalidInput(f"{name} must be a whole number")
     return int(text)
 

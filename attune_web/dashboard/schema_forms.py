@@ -1,10 +1,12 @@
 """Forms made from a JSON Schema. They turn text into data; the operation checks the data."""
 
 import json
-from typing import Any, NamedTuple
+from typing import Any
 
 from django import forms
 
+from attune_web.dashboard.parsing import parse_json, parse_loosely, parse_number
+from attune_web.dashboard.schema_shapes import Shape, shape_of
 from executions.errors import AttuneError, InvalidInput
 from workflows.schemas import Schema
 
@@ -28,36 +30,10 @@ _HINTS = {
 }
 
 
-def parse_json(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise forms.ValidationError(
-            f'This is not JSON, which looks like ["a", "b"] or {{"a": 1}}: {error}.'
-        ) from None
-
-
-def parse_loosely(text: str) -> Any:
-    """JSON, or else the text itself, unless it looks like JSON with a slip in it."""
-    try:
-        return parse_json(text)
-    except forms.ValidationError:
-        if text.lstrip().startswith(("{", "[", '"')):
-            raise
-        return text
-
-
-class _Shape(NamedTuple):
-    schema: Schema
-    #: A JSON type, or "" for any of several.
-    type: str
-    nullable: bool
-
-
 class _Entry(forms.CharField):
     """One value. It is left out of the form's data if it is blank."""
 
-    def __init__(self, label: str, shape: _Shape, needed: bool) -> None:
+    def __init__(self, label: str, shape: Shape, needed: bool) -> None:
         self.shape, self.needed = shape, needed
         self.options = _options(shape)
         schema = shape.schema
@@ -77,7 +53,7 @@ class _Entry(forms.CharField):
         if self.options or kind in ("array", "object"):
             return parse_json(text)
         if kind in ("integer", "number"):
-            return _number(text, whole=kind == "integer")
+            return parse_number(text, whole=kind == "integer")
         return text if kind == "string" else parse_loosely(text)
 
     def _widget(self) -> forms.Widget:
@@ -137,38 +113,22 @@ class SchemaForm(forms.Form):
 
 def _entries(root: Schema, whole: str) -> dict[str, _Entry]:
     """By property, or under "" for the whole value."""
-    shape = _shape(root, root)
+    shape = shape_of(root, root)
     properties = shape.schema.get("properties") or {}
     is_closed = shape.schema.get("additionalProperties") is False
     if "" in properties or len(properties) > MAX_FIELDS or not (properties or is_closed):
         return {"": _Entry(whole, shape, needed=True)}
     required = shape.schema.get("required", ())
-    return {key: _Entry(key, _shape(one, root), key in required) for key, one in properties.items()}
+    return {
+        key: _Entry(key, shape_of(one, root), key in required) for key, one in properties.items()
+    }
 
 
 def _field_name(key: str) -> str:
     return f"value.{key}" if key else "value"
 
 
-def _shape(schema: Any, root: Schema) -> _Shape:
-    """Follow references, and see through a choice between one thing and null."""
-    found, nullable = dict(schema) if isinstance(schema, dict) else {}, False
-    for _ in range(8):
-        choice = found.get("anyOf") or found.get("oneOf") or found.get("allOf") or []
-        others = [one for one in choice if one != {"type": "null"}]
-        nullable = nullable or len(others) < len(choice)
-        if isinstance(ref := found.pop("$ref", None), str):
-            others = [root.get("$defs", {}).get(ref.removeprefix("#/$defs/"), {})]
-        if len(others) != 1 or not isinstance(others[0], dict):
-            break
-        found = others[0] | {k: v for k, v in found.items() if k not in ("anyOf", "oneOf", "allOf")}
-    named = found.get("type", [])
-    types = [named] if isinstance(named, str) else list(named)
-    real = [one for one in types if one != "null"]
-    return _Shape(found, real[0] if len(real) == 1 else "", nullable or "null" in types)
-
-
-def _options(shape: _Shape) -> list[Any]:
+def _options(shape: Shape) -> list[Any]:
     if shape.schema.get("writeOnly") or len(shape.schema.get("enum", ())) > MAX_CHOICES:
         return []
     if "const" in shape.schema:
@@ -180,13 +140,3 @@ def _word(option: Any) -> str:
     if isinstance(option, bool):
         return "Yes" if option else "No"
     return option if isinstance(option, str) else json.dumps(option)
-
-
-def _number(text: str, whole: bool) -> int | float:
-    for convert in (int,) if whole else (int, float):
-        try:
-            number: int | float = convert(text)
-        except ValueError:
-            continue
-        return number
-    raise forms.ValidationError("Enter a whole number." if whole else "Enter a number.")

@@ -8,8 +8,8 @@ from django.http import HttpRequest, HttpResponse, QueryDict
 from django.views.decorators.http import require_POST
 
 from attune_web import access, bulk
+from attune_web.dashboard.parsing import is_id, parse_loosely
 from attune_web.dashboard.rendering import done, operating, part
-from attune_web.dashboard.schema_forms import parse_loosely
 from attune_web.dashboard.views.executions import conditions_of
 from executions.errors import AttuneError, InvalidInput
 from workflows.operations import Tally
@@ -46,6 +46,6 @@ def _apply(request: HttpRequest, operation: str) -> Tally:
         query = QueryDict(urlsplit(request.headers.get("HX-Current-URL", "")).query)
         return bulk.by_filter(operation, conditions_of(query), **options)
     ids = given.getlist("id")
-    if not ids or not all(one.isascii() and one.isdigit() and len(one) < 19 for one in ids):
+    if not ids or not all(map(is_id, ids)):
         raise InvalidInput("tick at least one execution")
     return bulk.by_ids(operation, map(int, ids), **options)

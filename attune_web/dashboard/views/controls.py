@@ -11,17 +11,16 @@ from django.views.decorators.http import require_http_methods
 from django_htmx.http import HttpResponseClientRedirect
 
 from attune_web import access
+from attune_web.dashboard import forecasts
 from attune_web.dashboard.addresses import Address
 from attune_web.dashboard.pane import Pane
+from attune_web.dashboard.parsing import parse_json, parse_loosely
 from attune_web.dashboard.rendering import Context, View, done, number, operating, part
-from attune_web.dashboard.schema_forms import parse_json, parse_loosely
 from executions import stopping, tree
 from executions.errors import AttuneError
 from executions.models import Execution
 from executions.statuses import ACTIVE, CancelPolicy, Status
 from workflows import operations
-
-RERUNS_LISTED = 8
 
 Describe = Callable[[HttpRequest, Execution], Context]
 Perform = Callable[[HttpRequest, Execution, str], HttpResponse]
@@ -39,11 +38,15 @@ def _control(name: str, describe: Describe, perform: Perform) -> View:
         except forms.ValidationError as error:
             context["refusal"] = error.messages[0]
         except AttuneError as error:
-            context |= {"refusal": error, "offers": getattr(error, "offers", ())}
+            context |= _refused(error)
         context = describe(request, execution) | context
         return HttpResponse(part(f"controls/{name}", context, request))
 
     return control
+
+
+def _refused(error: AttuneError) -> Context:
+    return {"refusal": error, "offers": getattr(error, "offers", ())}
 
 
 def _executions(count: int) -> str:
@@ -80,7 +83,7 @@ def _pause(request: HttpRequest, execution: Execution, actor: str) -> HttpRespon
     return done(f"Paused {_executions(count)}." if count else "Nothing was left to pause.")
 
 
-def _from_step(request: HttpRequest, execution: Execution) -> int | None:
+def _resume_from(request: HttpRequest, execution: Execution) -> int | None:
     step_id = number(request, "step")
     # A result for the step that ended the run needs no going back, so it minds the clean-up.
     is_the_failure = execution.status == Status.FAILED and step_id == execution.failed_step_id
@@ -92,19 +95,12 @@ def _would_resume(request: HttpRequest, execution: Execution) -> Context:
     step = Address(execution.id, step_id).step() if step_id and step_id < 2**31 else None
     context: Context = {"step": step, "supplying": supplying}
     try:
-        plan = operations.plan_resume(
-            execution.id,
-            from_step=_from_step(request, execution),
-            result=None if supplying else operations.NOTHING,
+        context["forecast"] = forecasts.of_resume(
+            execution, _resume_from(request, execution), supplying
         )
     except AttuneError as error:
-        return context | {"refusal": error, "offers": getattr(error, "offers", ())}
-    reruns = plan.reruns
-    return context | {
-        "count": len(plan.ids),
-        "reruns": reruns[:RERUNS_LISTED],
-        "more": max(0, len(reruns) - RERUNS_LISTED),
-    }
+        context |= _refused(error)
+    return context
 
 
 def _resume(request: HttpRequest, execution: Execution, actor: str) -> HttpResponse:
@@ -113,7 +109,7 @@ def _resume(request: HttpRequest, execution: Execution, actor: str) -> HttpRespo
         result = parse_json(request.POST.get("result", ""))
     count = operations.resume(
         execution.id,
-        from_step=_from_step(request, execution),
+        from_step=_resume_from(request, execution),
         result=result,
         force="force" in request.POST,
         actor=actor,

@@ -12,7 +12,7 @@ from attune_web.dashboard.rendering import Context, number
 from executions import tree
 from executions.errors import InvalidInput
 from executions.models import Execution, ExecutionQuerySet
-from executions.statuses import Kind, Status
+from executions.statuses import Kind, Status, WaitReason
 
 PAGE = 50
 #: Each status's count stops here, and so does its cost.
@@ -38,6 +38,12 @@ class Entry:
     #: The descendant that `why` is about, if it is not about the execution itself.
     blocker: Execution | None
     why: str
+
+    @property
+    def shows_cause(self) -> bool:
+        """A failure below tells more than that it waits for its children."""
+        only_waits = self.execution.wait_reason == WaitReason.SUBWORKFLOW and not self.blocker
+        return self.cause is not None and (only_waits or not self.why)
 
 
 @live.page

@@ -52,6 +52,8 @@ def test_a_dataflow_has_a_graph_and_a_table_of_generations(site, ran, count):
     assert "plus_one ×30" in graph["node-1"]
     assert "a29 = 29 a30 = 30" in newest["generation-30"]
     assert "31 generations" in newest["generations"]
+    assert "value-output" in graph
+    assert "value-variables" not in graph, "they are the same as the output"
     assert "abridged" not in graph
     assert "abridged" not in newest
     first = site.get(handle, "?tab=generations&start=0")

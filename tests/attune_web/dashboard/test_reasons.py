@@ -4,6 +4,7 @@ import pytest
 
 from executions import clock
 from tests.support import runs
+from tests.support.seeding import seed_one
 from workflows import receive, sleep, step, workflow
 from workflows.models import WorkerRecord
 
@@ -91,3 +92,13 @@ def test_the_workers_page_shows_a_queue_that_nobody_serves(site, stuck):
 
     assert "alive 0 of 1 slots" in page["worker-w"]
     assert page["workers"].endswith("nowhere 1 … none")
+
+
+def test_the_list_shows_a_failure_below_a_run_that_still_waits_for_its_children(site):
+    top = seed_one(None, "waiting", wait_reason="subworkflow", wait_details={"count": 2})
+    seed_one(top, "running")
+    assert "waiting for 2 children" in site.get("/")[f"e{top.id}"]
+
+    failed = seed_one(top, "failed", error_summary="ValueError: gone")
+
+    assert f"{failed}: ValueError: gone" in site.get("/")[f"e{top.id}"]

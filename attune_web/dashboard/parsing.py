@@ -1,0 +1,40 @@
+"""From what a person has typed to data."""
+
+import json
+from typing import Any
+
+from django import forms
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise forms.ValidationError(
+            f'This is not JSON, which looks like ["a", "b"] or {{"a": 1}}: {error}.'
+        ) from None
+
+
+def parse_loosely(text: str) -> Any:
+    """JSON, or else the text itself, unless it looks like JSON with a slip in it."""
+    try:
+        return parse_json(text)
+    except forms.ValidationError:
+        if text.lstrip().startswith(("{", "[", '"')):
+            raise
+        return text
+
+
+def parse_number(text: str, whole: bool) -> int | float:
+    for convert in (int,) if whole else (int, float):
+        try:
+            number: int | float = convert(text)
+        except ValueError:
+            continue
+        return number
+    raise forms.ValidationError("Enter a whole number." if whole else "Enter a number.")
+
+
+def is_id(text: str) -> bool:
+    """Whether it is a whole number that a database can compare with an id."""
+    return text.isascii() and text.isdigit() and len(text) < 19

@@ -1,0 +1,60 @@
+"""What the Resume dialog says, and what it costs."""
+
+import pytest
+
+from attune_web.dashboard import forecasts
+from tests.support import runs
+from workflows import step, workflow
+
+
+@pytest.fixture
+def flows(monkeypatch):
+    monkeypatch.setattr(forecasts, "PLANNED_AT_MOST", 3)
+
+    @step(name="fetch")
+    def fetch():
+        raise ValueError("gone")
+
+    @workflow(name="deep")
+    def deep(size: int):
+        return deep(size - 1) if size else fetch()
+
+    @workflow(name="wide")
+    def wide(size: int):
+        deep.map([0] * size)
+
+    return {"deep": deep, "wide": wide}
+
+
+def dialog(site, execution, query=""):
+    return site.get(f"/executions/{execution.id}/resume/", query)
+
+
+def test_a_small_resume_is_listed_in_full(site, ran, flows):
+    handle = ran(flows["wide"], 3)
+
+    plan = dialog(site, handle)["plan"]
+
+    assert "This reopens 4 executions" in plan
+    assert plan.count("step 1 (fetch)") == 3
+
+
+@pytest.mark.parametrize("shape", ["deep", "wide"])
+def test_a_larger_failure_takes_no_more_queries_and_still_resumes(site, ran, flows, shape):
+    small, large = (runs.row(ran(flows[shape], size)) for size in (4, 8))
+
+    for end in ("id", "cause_id"):
+        few, many = (site.get(f"/executions/{getattr(one, end)}/resume/") for one in (small, large))
+        assert len(many.queries) == len(few.queries)
+    page = dialog(site, large)
+    assert f"Among what runs again: deep #{large.cause_id}: step 1 (fetch)" in page["plan"]
+    assert page["dialog-buttons"].endswith("Resume")
+    assert "Resumed 9" in site.post(f"/executions/{large.id}/resume/").response["HX-Trigger"]
+
+
+def test_a_resume_too_large_to_plan_is_refused_when_it_is_tried(site, ran, flows):
+    handle = ran(flows["wide"], 4)
+
+    page = site.post(f"/executions/{handle.id}/resume/?step=9", expect=200)
+
+    assert "has no step 9" in page["dialog-refusal"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from workflows.graph.expressions.data import ExpressionError
+from workflows.graph.expressions.syntax import CONSTANTS
 from workflows.spelling import suggestion
 
 _NAMESPACES = ("parameters", "workflow", "vars", "task", "config", "pack", "keystore", "system")
@@ -85,13 +86,14 @@ class Scope:
 
     @property
     def _variables(self) -> dict[str, Any]:
-        return {**self.facts.variables, **self.published}
+        variables = self.facts.variables
+        return variables | dict(self.published) if self.published else variables
 
     def _hint(self, name: str) -> str:
         if name in ("item", "index"):
-            return "; only a task with with_items has it"
+            return "; only the action, input and timeout of a task with with_items have it"
         if name in self.facts.parameters:
             return f"; did you mean parameters.{name}?"
         if name in self.facts.tasks:
             return f"; did you mean task.{name}?"
-        return suggestion(name, [*_NAMESPACES, "true", "false", "null", *self.facts.variables])
+        return suggestion(name, [*_NAMESPACES, *CONSTANTS, *self.facts.variables])

@@ -1,9 +1,14 @@
-"""Checks YAML files without registering or running anything."""
+"""Checks YAML files without registering or running anything.
+
+What it finds beyond loading is only a warning: another worker may have other code, a caller may
+give an undeclared parameter, and a branch may never be taken.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path
 
 from workflows import registry
+from workflows.graph.files import inputs, names
 from workflows.graph.files.library import Library
 from workflows.graph.files.problems import Problem
 from workflows.spelling import suggestion
@@ -15,11 +20,15 @@ def validate(paths: Iterable[str | Path]) -> list[Problem]:
     """Every error and warning in these files and folders, by file and line."""
     paths = list(paths)
     library = Library(paths)
-    known = {*library.found, *(definition.ref for definition in registry.everything())}
-    for read, _ in library.graphs.values():
+    known = {definition.ref: definition for definition in registry.everything()}
+    known |= {ref: found.definition for ref, found in library.found.items()}
+    for file, (read, _) in library.graphs.items():
+        declared = inputs.declared_by(library.parameters.get(file, ()))
+        names.check(read.graph, declared, read.report)
         for ref, fields in read.actions:
-            if ref not in known:
-                # Only a warning, because another worker may have it.
+            if ref in known:
+                inputs.check(fields, known[ref], declared)
+            else:
                 fields.warn("action", f"no action {ref} is loaded{suggestion(ref, known)}")
     if not library.graphs and not library.problems:
         return [Problem(str(path), 1, "there is no workflow here") for path in paths]

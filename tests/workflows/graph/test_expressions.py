@@ -74,7 +74,7 @@ def test_an_expression_has_its_value(source, expected):
         ("parameters.items[2]", "index 2 is outside an array of length 2"),
         ("parameters.items[true]", "an array cannot be indexed by a bool"),
         ("name", "did you mean parameters.name?"),
-        ("item", "only a task with with_items has it"),
+        ("item", "only the action, input and timeout of a task with with_items have it"),
         ("1 + '1'", "+ does not apply to a number and a string"),
         ("'a' * 9", "* does not apply"),
         ("1 < 'a'", "cannot be put in order"),

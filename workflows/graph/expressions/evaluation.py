@@ -1,6 +1,5 @@
 """Evaluates a parsed expression. A dot looks up a key, and never a Python attribute."""
 
-import re
 from collections.abc import Mapping
 from itertools import islice
 from typing import Any, Protocol
@@ -14,11 +13,9 @@ from workflows.graph.expressions.data import (
     described,
     type_of,
 )
-from workflows.graph.expressions.syntax import Node
+from workflows.graph.expressions.syntax import CONSTANTS, Node
 from workflows.spelling import suggestion
 
-_CONSTANTS = {"true": True, "false": False, "null": None}
-_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
 _KEYS_COMPARED = 200
 
 
@@ -48,10 +45,10 @@ class _Evaluation:
             case "number":
                 return float(parts[0]) if "." in parts[0] else int(parts[0])
             case "string" | "key" | "field":
-                return _unquoted(parts[0]) if parts[0].type == "STRING" else str(parts[0])
+                return syntax.text_of(node)
             case "name":
                 name = str(parts[0])
-                return _CONSTANTS[name] if name in _CONSTANTS else self._names.lookup(name)
+                return CONSTANTS[name] if name in CONSTANTS else self._names.lookup(name)
             case "array":
                 return self._budget.spend([self.of(part) for part in parts])
             case "object":
@@ -107,8 +104,3 @@ def _member(whole: Any, key: Any) -> Any:
     if not -len(whole) <= key < len(whole):
         raise ExpressionError(f"index {key} is outside {described(whole)} of length {len(whole)}")
     return whole[key]
-
-
-def _unquoted(literal: str) -> str:
-    """An escape that is not known stays as it is, which keeps regular expressions readable."""
-    return re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[0]), literal[1:-1])

@@ -1,5 +1,6 @@
 """The grammar, and what is checked without evaluating anything."""
 
+import re
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,9 @@ if TYPE_CHECKING:
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 32
+
+CONSTANTS = {"true": True, "false": False, "null": None}
+_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
 
 _GRAMMAR = r"""
 ?start: either | either "if" either "else" start -> choice
@@ -76,6 +80,17 @@ def parse(source: str) -> Node:
         raise _unexpected(str(error.token)) from None
     _check(tree, 1)
     return tree
+
+
+def text_of(node: Node) -> str:
+    """What a string, key or field spells.
+
+    An escape that is not known stays as it is, which keeps regular expressions readable.
+    """
+    [token] = node.children
+    if token.type != "STRING":
+        return str(token)
+    return re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[0]), token[1:-1])
 
 
 @cache

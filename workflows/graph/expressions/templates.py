@@ -43,14 +43,18 @@ def is_template(value: Any) -> bool:
     return isinstance(value, str) and "{{" in value and len(_split(value)) > 1
 
 
-def mistakes(text: str, *, is_condition: bool = False) -> Iterator[str]:
-    """What is wrong with the expressions in a string, as far as shows without data."""
-    for source in _split(text)[1::2] or ([text] if is_condition else []):
-        try:
-            with _quoting(source):
-                syntax.parse(source)
-        except ExpressionError as error:
-            yield str(error)
+def is_unclosed(text: str) -> bool:
+    return "{{" in _split(text)[-1]
+
+
+def expressions_in(text: str) -> tuple[str, ...]:
+    return _split(text)[1::2]
+
+
+def check(source: str) -> None:
+    """Raise `ExpressionError` for what is wrong with an expression, whatever the data."""
+    with _quoting(source):
+        syntax.parse(source)
 
 
 def _evaluate(source: str, names: Names, budget: Budget) -> Any:

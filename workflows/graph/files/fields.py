@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from workflows.graph.expressions import templates
-from workflows.graph.expressions.data import described
+from workflows.graph.expressions.data import ExpressionError, described
 from workflows.graph.files.document import Map, Seq, to_plain
-from workflows.graph.files.problems import Report
+from workflows.graph.files.problems import Expression, Report
 from workflows.spelling import suggestion
 
 LARGEST = 2**31 - 1
@@ -109,12 +109,15 @@ class Fields:
                 self.report.error(line, f"{self.subject}{key} must list names, not {_named(item)}")
         return found
 
-    def template(self, key: str, *, only_warn: bool = False) -> Any:
+    def template(
+        self, key: str, local_names: tuple[str, ...] = (), *, only_warn: bool = False
+    ) -> Any:
         """Any value, with the expressions in it checked."""
-        tell = self.report.warn if only_warn else self.report.error
         for text, line in _strings(self.given.get(key), self.line(key)):
-            for mistake in templates.mistakes(text):
-                tell(line, self.subject + mistake)
+            for source in templates.expressions_in(text):
+                self._check(Expression(source, line, self.subject, local_names), only_warn)
+            if templates.is_unclosed(text):
+                self.report.warn(line, self.subject + "a {{ without its }} is plain text")
             if "{%" in text and "%}" in text:
                 self.report.warn(line, self.subject + "a {% %} block is plain text here")
         return to_plain(self.given.get(key))
@@ -122,9 +125,20 @@ class Fields:
     def condition(self, key: str) -> str | None:
         value = self.given.get(key)
         found = str(value).lower() if isinstance(value, bool) else self.text(key)
-        for mistake in templates.mistakes(found, is_condition=True) if found else ():
-            self.error(key, mistake)
-        return found or None
+        if not found:
+            return None
+        for source in templates.expressions_in(found) or [found]:
+            self._check(Expression(source, self.line(key), self.subject))
+        return found
+
+    def _check(self, expression: Expression, only_warn: bool = False) -> None:
+        try:
+            templates.check(expression.source)
+        except ExpressionError as error:
+            tell = self.report.warn if only_warn else self.report.error
+            tell(expression.line, f"{self.subject}{error}")
+        else:
+            self.report.expressions.append(expression)
 
 
 def _strings(value: Any, line: int) -> Iterator[tuple[str, int]]:

@@ -7,6 +7,7 @@ from workflows.graph.files import tasks
 from workflows.graph.files.document import to_plain
 from workflows.graph.files.fields import Fields
 from workflows.graph.files.metadata import KEYS as METADATA_KEYS
+from workflows.graph.files.problems import Report
 from workflows.graph.model import Graph, Task
 from workflows.graph.shape import Shape
 
@@ -19,6 +20,7 @@ class GraphFile:
     cancel_policy: str
     #: Each ref that a task names outright, and where it does.
     actions: list[tuple[str, Fields]]
+    report: Report
 
 
 def read(fields: Fields) -> GraphFile:
@@ -51,6 +53,7 @@ def read(fields: Fields) -> GraphFile:
             for name, task in found.items()
             if task.action and not is_template(task.action)
         ],
+        fields.report,
     )
 
 

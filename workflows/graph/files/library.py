@@ -13,6 +13,7 @@ from workflows.graph.files.fields import Fields
 from workflows.graph.files.graphs import GraphFile
 from workflows.graph.files.metadata import Metadata
 from workflows.graph.files.problems import Problem, Report
+from workflows.schemas import Schema
 from workflows.spelling import suggestion
 
 
@@ -28,6 +29,8 @@ class Library:
         self.found: dict[str, Found] = {}
         #: Every graph that was read, sound or not, and its metadata.
         self.graphs: dict[Path, tuple[GraphFile, Metadata]] = {}
+        #: For each graph, the schema of its parameters under each ref that it was given.
+        self.parameters: dict[Path, list[Schema]] = {}
         self._reports: dict[Path, Report] = {}
         self._documents: dict[Path, Fields | None] = {}
         self._packs: dict[Path, Pack] = {}
@@ -83,13 +86,13 @@ class Library:
             self._add(action, metadata.combined(given, own, action), fields, graph)
 
     def _add(self, named: Fields, about: Metadata, source: Fields, read: GraphFile) -> None:
-        pack = self._pack(named.report.file)
+        pack, file = self._pack(named.report.file), source.report.file.resolve()
+        self.parameters.setdefault(file, []).append(about.parameters or {})
         if named.report.has_errors or source.report.has_errors or not (about.ref and about.enabled):
             return
         if other := self.found.get(about.ref):
             named.error("ref", f"{about.ref} is already defined by {other.fields.report.file}")
             return
-        file = source.report.file.resolve()
         graph = replace(
             read.graph,
             file=file.relative_to(

@@ -15,12 +15,24 @@ class Problem:
         return "".join(one if one.isprintable() else repr(one)[1:-1] for one in text)
 
 
+@dataclass(frozen=True)
+class Expression:
+    source: str
+    line: int
+    #: Begins a message about it.
+    subject: str
+    #: Names that it can read where it stands, and others cannot.
+    local_names: tuple[str, ...] = ()
+
+
 @dataclass
 class Report:
     """Gathers all that is wrong with one file."""
 
     file: Path
     problems: list[Problem] = field(default_factory=list)
+    #: The names that these read can be judged only once the whole graph is known.
+    expressions: list[Expression] = field(default_factory=list)
 
     @property
     def has_errors(self) -> bool:

@@ -90,7 +90,7 @@ def _task(
         **common,
         **_action(fields),
         **_items(fields),
-        input=fields.template("input") if fields.mapping("input") else {},
+        input=fields.template("input", _local_names(fields)) if fields.mapping("input") else {},
         retry=_retry(fields.mapping("retry")),
         timeout=_timeout(fields),
     )
@@ -113,7 +113,7 @@ def _action(fields: Fields) -> dict[str, Any]:
         if len(allowed) > MAX_ALLOWED_REFS:
             fields.error("allowed_action_refs", f"list at most {MAX_ALLOWED_REFS} refs")
     if is_template(action):
-        fields.template("action")
+        fields.template("action", _local_names(fields))
         if allowed is None:
             fields.warn("action", "without allowed_action_refs, data can choose any action")
     elif action and allowed is not None and action not in allowed:
@@ -126,13 +126,21 @@ def _items(fields: Fields) -> dict[str, Any]:
     if isinstance(given, str) and not is_template(given):
         fields.warn("with_items", "with_items has no {{ }}, so this text is its only item")
     for key in ("batch_size", "concurrency"):
-        if key in fields and "with_items" not in fields and "iterate_cache" not in fields:
+        if key in fields and not _has_items(fields):
             fields.warn(key, f"{key} does nothing without with_items")
     return {
         "with_items": None if given is None else fields.template("with_items"),
         "batch_size": fields.number("batch_size", 1) or 1,
         "concurrency": fields.number("concurrency", 1) or 1,
     }
+
+
+def _has_items(fields: Fields) -> bool:
+    return "with_items" in fields or "iterate_cache" in fields
+
+
+def _local_names(fields: Fields) -> tuple[str, ...]:
+    return ("item", "index") if _has_items(fields) else ()
 
 
 def _retry(fields: Fields | None) -> dict[str, Any] | None:
@@ -155,5 +163,5 @@ def _retry(fields: Fields | None) -> dict[str, Any] | None:
 def _timeout(fields: Fields) -> Any:
     given = fields.given.get("timeout")
     if is_template(given):
-        return fields.template("timeout")
+        return fields.template("timeout", _local_names(fields))
     return fields.number("timeout", 0, whole=False)

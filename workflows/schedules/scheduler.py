@@ -1,11 +1,13 @@
 """Publishes this process's schedules, and fires them as they fall due."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import timedelta
 from functools import partial
 
 from executions import clock, db, values
-from workflows import registry, schemas
+from workflows import catalog, schemas
+from workflows.errors import UnknownWorkflow
 from workflows.models import Schedule
 from workflows.schedules import firing
 from workflows.schedules.cron import Cron
@@ -41,6 +43,7 @@ class Scheduler:
         for name, declaration in current.items():
             if name not in known or self._published.get(name) != declaration:
                 _publish(declaration)
+            _mark_secrets(declaration)
         if current:
             own.update(declared_at=clock.now())
         Schedule.objects.filter(declared_at__lt=clock.now() - REMEMBER).delete()
@@ -56,12 +59,19 @@ class Scheduler:
 
 def _publish(declaration: Declaration) -> None:
     columns = asdict(declaration)
-    if definition := registry.find(declaration.action_ref):
-        parameters = values.load(declaration.stored_parameters)
-        hidden = schemas.hide_secrets(definition.schema, parameters)
-        columns["stored_parameters"] = values.dump(hidden)
     cron = Cron(declaration.cron, declaration.timezone)
     old = Schedule.objects.filter(name=declaration.name).select_for_update().first()
     if old is None or (not old.paused and Cron(old.cron, old.timezone) != cron):
         columns["next_at"] = cron.next_after(clock.now())
     Schedule.objects.update_or_create(name=declaration.name, defaults=columns)
+
+
+def _mark_secrets(declaration: Declaration) -> None:
+    """At each confirmation, because the worker that has its ref may be the last to start."""
+    unmarked = declaration.stored_parameters
+    if parameters := values.load(unmarked):
+        with suppress(UnknownWorkflow):
+            schema = catalog.resolve(declaration.action_ref).schema
+            if (marked := values.dump(schemas.hide_secrets(schema, parameters))) != unmarked:
+                row = Schedule.objects.filter(name=declaration.name, stored_parameters=unmarked)
+                row.update(stored_parameters=marked)

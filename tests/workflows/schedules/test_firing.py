@@ -8,7 +8,7 @@ from pydantic import SecretStr
 from executions import clock, values
 from executions.models import Execution
 from tests.support.waiting import eventually
-from workflows import Worker, action, schedule
+from workflows import Worker, action, catalog, registry, schedule
 from workflows.models import Schedule
 from workflows.schedules import firing
 from workflows.schedules.declarations import declared
@@ -138,6 +138,25 @@ def test_secret_parameters_are_masked_in_the_row_and_reach_the_run(timeline, att
     attune.run_until_idle()
     assert "hunter" not in str(values.show(Schedule.objects.get().stored_parameters))
     assert timeline.runs[0].result == 14
+
+
+@pytest.mark.parametrize("is_published_first", [True, False])
+def test_secrets_are_masked_for_a_ref_that_only_another_worker_has(timeline, is_published_first):
+    @action(name="call")
+    def call(token: SecretStr, pages: int): ...
+
+    definition = registry.find("call")
+    registry.unregister("call")
+    schedule("call", "0 * * * *", parameters={"token": "hunter2", "pages": 1})
+    if not is_published_first:
+        timeline.jump("2027-01-01T00:10")
+    catalog.publish([definition])
+    timeline.jump("2027-01-01T00:30")
+    timeline.jump("2027-01-01T01:30")
+
+    shown = values.show(Schedule.objects.get().stored_parameters)
+    assert shown == {"token": "**********", "pages": 1}
+    assert timeline.runs[0].parameters == {"token": "hunter2", "pages": 1}
 
 
 def test_a_changed_declaration_is_not_undone_by_an_older_worker(timeline, report):

@@ -1,6 +1,5 @@
 """One HTTP exchange, bounded in hosts, redirects, time and size."""
 
-import base64
 import json
 import time
 from contextlib import closing
@@ -8,11 +7,8 @@ from typing import Any
 
 import httpx
 from django.http.request import split_domain_port, validate_host
-from pydantic import SecretStr
 
 from executions.conf import conf
-from executions.errors import InvalidInput
-from executions.values import secrets
 from workflows.errors import ActionFailed, NonRetryable
 
 _PORTS = {"http": 80, "https": 443}
@@ -22,28 +18,14 @@ class RequestRefused(ActionFailed, NonRetryable):
     """The request is one that may not be sent."""
 
 
-def basic(username: str | None, password: SecretStr | None) -> str:
-    if username is None:
-        raise InvalidInput("auth_type basic needs auth_username")
-    pair = f"{username}:{password.get_secret_value() if password else ''}"
-    encoded = base64.b64encode(pair.encode()).decode()
-    secrets.learn(encoded)
-    return f"Basic {encoded}"
-
-
-def bearer(token: SecretStr | None) -> str:
-    if token is None:
-        raise InvalidInput("auth_type bearer needs auth_token")
-    secrets.learn(token.get_secret_value())
-    return f"Bearer {token.get_secret_value()}"
-
-
 def perform(
     method: str,
     url: str,
     query: dict[str, Any],
-    parts: dict[str, Any],
     *,
+    headers: dict[str, str],
+    body: str | None,
+    json_body: Any,
     timeout: float,
     verify: bool,
     redirects: int | None,
@@ -55,7 +37,10 @@ def perform(
     try:
         address = httpx.URL(url).copy_merge_params(query) if query else httpx.URL(url)
         with httpx.Client(verify=verify, trust_env=False) as client:
-            request = client.build_request(method, address, **parts)
+            content = body if json_body is None else None
+            request = client.build_request(
+                method, address, headers=headers, content=content, json=json_body
+            )
             data |= _follow(client, request, redirects, began + timeout)
     except RequestRefused as error:
         failure, data["error"] = RequestRefused, str(error)

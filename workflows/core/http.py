@@ -1,7 +1,10 @@
+import base64
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SecretStr
 
+from executions.errors import InvalidInput
+from executions.values import secrets
 from workflows.functions import action
 
 Method = Annotated[
@@ -32,17 +35,35 @@ def http_request(
     from workflows.core import exchange
 
     sent = {name: str(value) for name, value in (headers or {}).items()}
-    if auth_type == "basic":
-        sent["Authorization"] = exchange.basic(auth_username, auth_password)
-    elif auth_type == "bearer":
-        sent["Authorization"] = exchange.bearer(auth_token)
-    content = {"content": body} if json_body is None else {"json": json_body}
+    if auth_type in ("basic", "bearer"):
+        sent = {name: value for name, value in sent.items() if name.lower() != "authorization"}
+        sent["Authorization"] = (
+            _basic(auth_username, auth_password) if auth_type == "basic" else _bearer(auth_token)
+        )
     return exchange.perform(
         method,
         url,
         query_params or {},
-        {"headers": sent, **content},
+        headers=sent,
+        body=body,
+        json_body=json_body,
         timeout=timeout,
         verify=verify_ssl,
         redirects=max_redirects if follow_redirects else None,
     )
+
+
+def _basic(username: str | None, password: SecretStr | None) -> str:
+    if username is None:
+        raise InvalidInput("auth_type basic needs auth_username")
+    pair = f"{username}:{password.get_secret_value() if password else ''}"
+    encoded = base64.b64encode(pair.encode()).decode()
+    secrets.learn(encoded)
+    return f"Basic {encoded}"
+
+
+def _bearer(token: SecretStr | None) -> str:
+    if token is None:
+        raise InvalidInput("auth_type bearer needs auth_token")
+    secrets.learn(token.get_secret_value())
+    return f"Bearer {token.get_secret_value()}"

@@ -20,7 +20,7 @@ class Handler(BaseHTTPRequestHandler):
         query = dict(parse_qsl(urlsplit(self.path).query))
         body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
         seen = {"method": self.command, "query": query, "body": body}
-        seen["authorization"] = self.headers.get("Authorization")
+        seen["authorization"] = ", ".join(self.headers.get_all("Authorization", ())) or None
         self.server.seen.append(seen)
         self.send_response(302 if "to" in query else int(query.get("status", 200)))
         self.send_header("Location", query.get("to", "").replace("itself", self.path))
@@ -126,6 +126,12 @@ def test_basic_credentials_are_masked_where_they_come_back(allowed):
     handle = request(allowed.url, auth_type="basic", auth_username="oncall", auth_password="s3cret")
     assert handle.result()["json"]["authorization"] == "Basic b25jYWxsOnMzY3JldA=="
     assert values.show(row(handle).stored_result)["json"]["authorization"] == "Basic **********"
+
+
+def test_credentials_replace_an_authorization_header_in_any_case(allowed):
+    parts = {"headers": {"authorization": "old"}, "auth_type": "bearer", "auth_token": "t0ken"}
+    request(allowed.url, **parts).result()
+    assert allowed.seen[0]["authorization"] == "Bearer t0ken"
 
 
 def test_only_http_is_spoken(allowed):

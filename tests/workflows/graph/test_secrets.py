@@ -97,3 +97,21 @@ def test_defaults_configuration_and_the_keystore_keep_their_secrets(
     assert bench.calls == [[f"{MARKER}-d", f"{MARKER}-k", f"{MARKER}-c", "us", 2]]
     assert values.show(task(handle, "a").stored_parameters)["value"][3:] == ["us", 2]
     assert MARKER not in everything_shown()
+
+
+@pytest.mark.parametrize(
+    "pack",
+    ["conf_schema: {password: {secret: true}, size: {type: intger}}", "conf_schema: {password: ["],
+)
+def test_a_pack_whose_schema_cannot_be_read_has_all_its_configuration_masked(
+    attune, write, configure, bench, pack
+):
+    configure(PACK_CONFIG={"t": {"password": MARKER}})
+    tasks = 'tasks: {a: {action: t.work, input: {value: "{{ config.password }}"}}}'
+    write("workflows/flow.yaml", f"ref: t.flow\nversion: 1\n{tasks}")
+    [problem] = loading.load([str(write("pack.yaml", pack).parent)])
+
+    start("t.flow").result()
+
+    assert (problem.is_warning, bench.calls) == (False, [MARKER])
+    assert MARKER not in everything_shown()

@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from executions.errors import InvalidInput
+from executions.text import checked_name
 from workflows.graph.expressions import templates
 from workflows.graph.expressions.data import ExpressionError, described
 from workflows.graph.files.document import Map, Seq, to_plain
@@ -40,6 +42,12 @@ class Fields:
         for key in required:
             if key not in self:
                 self.error(key, f"{key} is required")
+
+    def check_name(self, key: str, name: str, what: str) -> None:
+        try:
+            checked_name(name, what)
+        except InvalidInput as error:
+            self.error(key, str(error))
 
     def of_type(self, key: str, types: Any, wanted: str) -> Any:
         value = self.given.get(key)

@@ -7,8 +7,8 @@ from pathlib import Path
 from workflows.definitions import Options
 from workflows.folders import YAML_SUFFIXES, files_in, pack_root
 from workflows.graph.definition import GraphDefinition, Pack
-from workflows.graph.files import document, graphs, metadata, schemas
-from workflows.graph.files.document import Map, to_plain
+from workflows.graph.files import document, graphs, metadata, packs
+from workflows.graph.files.document import Map
 from workflows.graph.files.fields import Fields
 from workflows.graph.files.graphs import GraphFile
 from workflows.graph.files.metadata import Metadata
@@ -128,11 +128,10 @@ class Library:
     def _pack(self, file: Path) -> Pack:
         root = pack_root(file)
         if root not in self._packs:
-            self._packs[root] = Pack(root)
-            if (root / "pack.yaml").is_file() and (fields := self._document(root / "pack.yaml")):
-                config = fields.mapping("config")
-                schema = schemas.read(fields, ("conf_schema", "config_schema")) or {}
-                self._packs[root] = Pack(root, schema, to_plain(config.given) if config else {})
+            own = root / "pack.yaml"
+            self._packs[root] = (
+                packs.read(root, self._document(own)) if own.is_file() else Pack(root)
+            )
         return self._packs[root]
 
     def _document(self, file: Path) -> Fields | None:

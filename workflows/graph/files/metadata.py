@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from executions.errors import InvalidInput
-from executions.text import checked_name
 from workflows.graph.files import schemas
 from workflows.graph.files.fields import Fields
 from workflows.schemas import Schema
@@ -31,10 +29,8 @@ class Metadata:
 
 def read(fields: Fields) -> Metadata:
     ref = fields.text("ref") or None
-    try:
-        checked_name(ref or "absent", "ref")
-    except InvalidInput as error:
-        fields.error("ref", str(error))
+    if ref:
+        fields.check_name("ref", ref, "ref")
     return Metadata(
         ref,
         fields.text("label", 255),

@@ -3,8 +3,6 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from executions.errors import InvalidInput
-from executions.text import checked_name
 from workflows.graph.expressions.templates import is_template
 from workflows.graph.files import transitions
 from workflows.graph.files.document import Map
@@ -64,10 +62,7 @@ def _named(owner: Fields) -> Iterator[tuple[str, int, Fields]]:
 def _task(
     name: str, line: int, group: str | None, fields: Fields, siblings: Collection[str]
 ) -> Task:
-    try:
-        checked_name(name, "its name")
-    except InvalidInput as error:
-        fields.error("name", str(error))
+    fields.check_name("name", name, "its name")
     fields.expect(_KEYS)
     for key, advice in _PLATFORM_ONLY.items():
         if key in fields:

@@ -65,14 +65,17 @@ class Dataflow(Startable[..., dict[str, Any]]):
         concurrency: int | None = None,
     ) -> None:
         _check_stop_when(stop_when)
+        _check_limit(max_generations, "max_generations")
+        if max_parallel is not None:
+            _check_limit(max_parallel, "max_parallel")
         definition = DataflowDefinition(
             name,
             Options().but(queue=queue, timeout=timeout, concurrency=concurrency),
             description,
             module=sys._getframe(1).f_globals.get("__name__", ""),
             stop_when=stop_when,
-            max_generations=_checked_limit(max_generations, "max_generations"),
-            max_parallel=None if max_parallel is None else _checked_limit(max_parallel),
+            max_generations=max_generations,
+            max_parallel=max_parallel,
         )
         super().__init__(definition)
         self._declared: dict[str, Callable[..., Any]] = {}
@@ -171,7 +174,7 @@ class Dataflow(Startable[..., dict[str, Any]]):
             list(dict.fromkeys(map(self._step_named, listed))),
         )
         wiring = self.definition.wiring.with_step(step)
-        if not isinstance(given, Startable):
+        if not (isinstance(given, Startable) and given.definition is target.definition):
             registry.register(target.definition)
         self._declared[name] = given
         self.definition.extend(wiring, name, target)
@@ -202,10 +205,9 @@ def _checked_identifier(name: object, what: str) -> str:
     return name
 
 
-def _checked_limit(limit: int, what: str = "max_parallel") -> int:
+def _check_limit(limit: int, what: str) -> None:
     if type(limit) is not int or not 0 < limit < 2**31:
         raise InvalidInput(f"{what} must be a whole number, 1 or more, not {limit!r}")
-    return limit
 
 
 def _check_stop_when(stop_when: object) -> None:

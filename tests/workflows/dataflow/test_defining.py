@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
-from tests.support.runs import row
-from workflows import Dataflow, InvalidInput, action, catalog, operations, registry
+from tests.support.runs import children, row
+from workflows import Dataflow, InvalidInput, action, catalog, get, operations, registry
 
 
 def nothing():
@@ -87,6 +87,17 @@ def test_a_step_stays_a_plain_function(flow):
         return 2 * n
 
     assert double(4) == 8
+
+
+def test_an_action_may_give_the_prompt_of_a_question(flow, attune):
+    flow.ask(action(name="word")(lambda: "Go?"), name="go")
+    handle = flow.start()
+    attune.run_until_idle()
+
+    [question] = children(handle)
+    assert question.wait["details"]["prompt"] == "Go?"
+    get(question.id).send("go", True)
+    assert handle.result() == {"go": True}
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from executions.models import Execution
+from workflows import workflow_tasks
 from workflows.dataflow import waves
 from workflows.dataflow.wiring import Wiring
 from workflows.pictures import Edge, Node, Picture
@@ -54,7 +55,8 @@ def _trace(execution: Execution) -> _Trace:
             trace.versions[step], trace.statuses[step] = version, "succeeded"
             trace.reads.update((step, name) for name, read in inputs.items() if read)
         if "added" not in wave:  # only the last can be uncommitted
-            statuses = waves.runs(execution.id, version).values_list("status", flat=True)
+            children = workflow_tasks.of_step(execution.id, version)
+            statuses = children.values_list("status", flat=True)
             for step, status in zip(wave["queue"], statuses, strict=False):
                 trace.statuses[step] = _STATUSES.get(status, "waiting")
     return trace

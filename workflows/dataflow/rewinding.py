@@ -3,9 +3,8 @@
 from functools import partial
 
 from executions import values
-from executions.errors import InvalidInput
 from executions.models import Execution
-from workflows import passes
+from workflows import passes, return_points, workflow_tasks
 from workflows.dataflow import waves
 from workflows.drivers import ResumeRequest, Rewind
 from workflows.errors import ResumeRefused
@@ -13,35 +12,27 @@ from workflows.models import WorkflowStep
 
 
 def plan(execution: Execution, request: ResumeRequest) -> Rewind:
-    version = request.from_step or execution.failed_step_id
+    version = return_points.choose(execution, request, "generation")
     if version is None:
-        if request.result is not None:
-            raise ResumeRefused(
-                f"{execution} did not end in a step's error; say which generation it is for",
-                ("from_step",),
-            )
-        return Rewind(["from where it stopped"])
+        return Rewind([return_points.WHERE_IT_STOPPED])
     steps = waves.steps(execution.id)
-    wave = steps.defer("stored_result", "stored_error").filter(step_id=version).first()
-    if wave is None:
-        problem = f"{execution} has no generation {version}"
-        raise InvalidInput(problem, {"from_step": problem})
+    wave = steps.defer("stored_result", "stored_error").get(step_id=version)
     if request.result is not None:
         return _supply(execution, wave, request.result)
     if request.from_step is None:
-        failed = waves.runs(execution.id, version).exclude(status="completed")
+        failed = workflow_tasks.of_step(execution.id, version).exclude(status="completed")
         children = list(failed.values_list("id", flat=True))
         reopen = partial(passes.reopen, execution, [version])
-        return Rewind([] if children else ["from where it stopped"], children, reopen)
-    count = steps.filter(step_id__gt=version).count()
-    later = f", and the {count} after it" if count else ""
-    rerun = f"{wave.name} ({', '.join(wave.state['queue'])}){later}"
+        return Rewind([] if children else [return_points.WHERE_IT_STOPPED], children, reopen)
+    label = f"{wave.name} ({', '.join(wave.state['queue'])})"
+    rerun = return_points.with_those_after(label, steps.filter(step_id__gt=version).count())
     return Rewind([rerun], apply=partial(passes.set_aside, execution, version))
 
 
 def _supply(execution: Execution, wave: WorkflowStep, result: str) -> Rewind:
     """Commit the wave, with `result` for the one step that failed, or for its only step."""
-    runs = dict(zip(wave.state["queue"], waves.runs(execution.id, wave.step_id), strict=True))
+    children = workflow_tasks.of_step(execution.id, wave.step_id)
+    runs = dict(zip(wave.state["queue"], children, strict=True))
     meant = [step for step, run in runs.items() if run.status != "completed"] or list(runs)
     if len(meant) > 1 or wave.status not in ("succeeded", "failed"):
         raise ResumeRefused(

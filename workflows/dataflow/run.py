@@ -12,7 +12,7 @@ from executions.errors import AttuneError, LimitExceeded
 from executions.fields import to_json_text
 from executions.outcomes import Outcome
 from executions.waiting import Wait
-from workflows import history, results, starting
+from workflows import history, results, starting, workflow_tasks
 from workflows.dataflow import rule, waves
 from workflows.dataflow.definition import DataflowDefinition
 from workflows.dataflow.rule import State, StepRun
@@ -148,15 +148,8 @@ class Run:
     def _prepare(self, run: StepRun, version: int) -> starting.Start:
         target = self.code.targets.get(run.step) or self._lacks_code(f"the step {run.step}")
         definition, options = target
-        task = {
-            "workflow_execution": self.claim.id,
-            "task_name": run.step,
-            "task_index": None,
-            "retry_count": 0,
-            "max_retries": options.retry.retries if options.retry else 0,
-            "version": version,
-            "inputs": run.inputs,
-        }
+        task = workflow_tasks.describe(self.claim.id, run.step, options)
+        task |= {"version": version, "inputs": run.inputs}
         start = starting.prepare(definition, {}, options, workflow_task=task)
         inputs = {name: self.latest[name] for name in run.inputs}
         start.request.parameters = values.join(inputs, f"the input of {definition.ref}")
@@ -172,9 +165,8 @@ class Run:
                 return found
             if len(names) > 1:
                 return Wait.children(len(names))
-            return Wait.child(
-                *waves.runs(claim.id, wave.step_id).values_list("id", "action_ref")[0]
-            )
+            children = workflow_tasks.of_step(claim.id, wave.step_id)
+            return Wait.child(*children.values_list("id", "action_ref")[0])
 
         while isinstance(found := self._read(look), Wait):
             if wave.status != "waiting" or wave.stored_error:  # it was stopped, and is resumed

@@ -13,7 +13,7 @@ from typing import Any
 from django.db.models import QuerySet
 
 from executions import values
-from executions.models import Execution, ExecutionQuerySet
+from executions.models import Execution
 from executions.outcomes import Outcome
 from workflows.dataflow import rule
 from workflows.dataflow.rule import State, StepRun, Versions
@@ -72,12 +72,6 @@ def entries(dumped: Dumped, version: int) -> list[dict[str, Any]]:
 
 def steps(execution_id: int) -> QuerySet[WorkflowStep]:
     return WorkflowStep.objects.filter(execution=execution_id).order_by("step_id")
-
-
-def runs(execution_id: int, version: int) -> ExecutionQuerySet:
-    """A wave's executions, in queue order."""
-    children = Execution.objects.filter(parent=execution_id, parent_step_id=version, superseded=0)
-    return children.order_by("id")
 
 
 def wiring_of(execution_id: int) -> Wiring:

@@ -12,6 +12,7 @@ from executions.models import Execution
 from executions.outcomes import Outcome
 from executions.statuses import FINAL, Kind
 from workflows import results as awaited
+from workflows import workflow_tasks
 from workflows.graph import results
 from workflows.graph.errors import TaskFailed
 from workflows.graph.results import Result
@@ -58,10 +59,8 @@ def steps(execution_id: int, step_ids: list[int]) -> list[Step]:
 
 def verdict(execution_id: int, step_id: int, *, has_items: bool) -> Verdict:
     """Raises `Reopened` if one of the children has been resumed meanwhile."""
-    children = Execution.objects.filter(parent=execution_id, parent_step_id=step_id, superseded=0)
-    columns = children.order_by("id").values_list(
-        "kind", "started_at", "ended_at", *Outcome._fields
-    )
+    children = workflow_tasks.of_step(execution_id, step_id)
+    columns = children.values_list("kind", "started_at", "ended_at", *Outcome._fields)
     rows = db.read(lambda: list(columns.all()))
     each = []
     for kind, started_at, ended_at, *rest in rows:

@@ -9,7 +9,7 @@ from executions import clock
 from executions.conf import conf
 from executions.errors import InvalidInput, LimitExceeded
 from executions.statuses import Kind
-from workflows import catalog, schemas, starting
+from workflows import catalog, schemas, starting, workflow_tasks
 from workflows.definitions import Definition, Options
 from workflows.graph.expressions import functions, templates
 from workflows.graph.expressions.data import ExpressionError, described
@@ -64,13 +64,7 @@ def _start(
     given = templates.render(task.input, scope) if task.input else scope.facts.parameters
     if not task.input and index is not None:
         given = _accepted(definition, given)
-    about = {
-        "workflow_execution": execution_id,
-        "task_name": task.name,
-        "task_index": index,
-        "retry_count": 0,
-        "max_retries": options.retry.retries if options.retry else 0,
-    }
+    about = workflow_tasks.describe(execution_id, task.name, options, index)
     hidden = schemas.hide_secrets(definition.schema, given)
     return starting.prepare(definition, hidden, options, unconverted=True, workflow_task=about)
 

@@ -8,12 +8,10 @@ from functools import partial
 from typing import Any
 
 from executions import stopping, values
-from executions.errors import InvalidInput
 from executions.models import Execution
 from executions.values import secrets
-from workflows import history, passes
+from workflows import history, passes, return_points, workflow_tasks
 from workflows.drivers import ResumeRequest, Rewind
-from workflows.errors import ResumeRefused
 from workflows.graph import results
 from workflows.graph.flow import Branch, Flow, is_unhandled
 from workflows.graph.state import State
@@ -27,7 +25,7 @@ _OF_THE_ENDING = ("ended", "outcome", "targets", "publishes", "supplied", "cause
 
 def plan(execution: Execution, request: ResumeRequest) -> Rewind:
     steps = _steps(execution)
-    chosen = _chosen(execution, request, steps)
+    chosen = return_points.choose(execution, request)
     supplied = None if request.result is None else chosen
     first_aside = len(steps) + 1
     if request.from_step is not None:
@@ -43,24 +41,11 @@ def plan(execution: Execution, request: ResumeRequest) -> Rewind:
     reruns = [_label(step_id, steps) for step_id in sorted(reopened - explained)]
     if first_aside in steps:
         later = len(steps) - first_aside
-        reruns.append(_label(first_aside, steps) + (f", and the {later} after it" if later else ""))
+        reruns.append(return_points.with_those_after(_label(first_aside, steps), later))
     if not (reruns or children or supplied):
-        reruns = ["from where it stopped"]
+        reruns = [return_points.WHERE_IT_STOPPED]
     apply = partial(_apply, execution, first_aside, reopened, supplied, request.result)
     return Rewind(reruns, list(children), apply)
-
-
-def _chosen(execution: Execution, request: ResumeRequest, steps: Steps) -> int | None:
-    if request.from_step is not None and request.from_step not in steps:
-        problem = f"{execution} has no step {request.from_step}"
-        raise InvalidInput(problem, {"from_step": problem})
-    chosen = request.from_step or execution.failed_step_id
-    if chosen is None and request.result is not None:
-        raise ResumeRefused(
-            f"{execution} did not end in a task's error; say which step the result is for",
-            ("from_step",),
-        )
-    return chosen
 
 
 def _to_reopen(steps: Steps, disturbed: set[int | None], supplied: int | None) -> set[int]:
@@ -110,7 +95,7 @@ def _supply(execution: Execution, state: State, step: WorkflowStep, given: Any) 
         result = results.of_many("items", [results.success(item) for item in given])
     passes.supply(step, values.dump(result, "the supplied result"), step.step_id)
     marks = {"supplied": True, "outcome": "succeeded"}
-    children = Execution.objects.filter(parent=execution, parent_step_id=step.step_id, superseded=0)
+    children = workflow_tasks.of_step(execution.id, step.step_id)
     if children.exclude(stopped_by=None).exists():
         # They were stopped along with the run, and must not be reopened along with it.
         reason = f"the result of step {step.step_id} of {execution} was supplied"

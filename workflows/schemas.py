@@ -10,7 +10,7 @@ from referencing import Registry
 
 from executions.errors import InvalidInput
 from executions.values import Hidden, secrets
-from workflows import patterns
+from workflows import patterns, spelling
 
 Schema = dict[str, Any]
 
@@ -39,7 +39,7 @@ def check(schema: Schema, data: Any, what: str) -> None:
         hide_secrets(schema, data)
         for error in validator.iter_errors(data):
             for field, problem in _problems(error):
-                problems.setdefault(field, secrets.mask(problem)[:MESSAGE_LENGTH])
+                problems.setdefault(field, _shortened(secrets.mask(spelling.as_json(problem))))
     if problems:
         raise invalid(what, problems)
 
@@ -99,5 +99,11 @@ def _problems(error: ValidationError) -> list[tuple[str, str]]:
         unknown = [name for name in given if name not in schema.get("properties", {})]
         return [(".".join([*path, name]), "is not expected") for name in unknown]
     if isinstance(schema, dict) and schema.get("writeOnly"):
-        return [(".".join(path), f"does not meet {error.validator}: {rule}")]
+        return [(".".join(path), f"does not meet {error.validator}: {rule!r}")]
     return [(".".join(path), error.message)]
+
+
+def _shortened(problem: str) -> str:
+    """The value comes first and the rule that it breaks last, so the middle goes."""
+    half = MESSAGE_LENGTH // 2
+    return problem if len(problem) <= MESSAGE_LENGTH else f"{problem[:half]}…{problem[1 - half :]}"

@@ -13,12 +13,13 @@ import pydantic
 from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.db import models
 from pydantic.json_schema import GenerateJsonSchema
+from pydantic_core import ErrorDetails
 from typing_extensions import TypedDict
 
 from executions import values
 from executions.errors import InvalidInput, UnstorableValue
 from executions.values import secrets
-from workflows import schemas
+from workflows import schemas, spelling
 from workflows.schemas import Schema
 
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
@@ -150,10 +151,24 @@ def json_schema(adapter: pydantic.TypeAdapter[Any]) -> Schema:
 
 
 def problems_in(error: pydantic.ValidationError) -> dict[str, str]:
-    return {
-        ".".join(map(str, line["loc"])): "is required" if line["type"] == "missing" else line["msg"]
-        for line in error.errors()
-    }
+    """What is wrong with each field, in the words of JSON, as which most input arrives."""
+    return {".".join(map(str, line["loc"])): _problem(line) for line in error.errors()}
+
+
+def _problem(line: ErrorDetails) -> str:
+    match line["type"]:
+        case "missing":
+            return "is required"
+        case "dict_type" | "model_type" | "model_attributes_type" | "dataclass_type":
+            return "Input should be an object"
+        case "list_type" | "tuple_type" | "set_type" | "frozen_set_type":
+            return "Input should be an array"
+        case "literal_error" | "enum" | "none_required" | "union_tag_not_found":
+            return spelling.as_json(line["msg"])
+        case "union_tag_invalid":
+            rule = "{discriminator} should be one of {expected_tags}"
+            return spelling.as_json(rule.format_map(line["ctx"]))
+    return line["msg"]
 
 
 class _AnythingGoes(GenerateJsonSchema):

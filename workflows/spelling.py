@@ -1,5 +1,15 @@
+"""How messages spell things: the word that was probably meant, and values as JSON has them."""
+
+import ast
 import difflib
+import json
+import re
 from collections.abc import Iterable
+
+_CONSTANTS = {"True": "true", "False": "false", "None": "null"}
+_LITERAL = re.compile(
+    r"""'[^'\\]*(?:\\.[^'\\]*)*'|"[^"\\]*(?:\\.[^"\\]*)*"|\b(?:True|False|None)\b"""
+)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -7,3 +17,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_lower_case = {one.lower(): one for one in known}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, 1)
     return f"; did you mean {by_lower_case[nearest[0]]}?" if nearest else ""
+
+
+def as_json(message: str) -> str:
+    """A library's message with its values respelled. Its only quotes must be those of reprs."""
+    return _LITERAL.sub(lambda found: _respelled(found[0]), message)
+
+
+def _respelled(literal: str) -> str:
+    if literal in _CONSTANTS:
+        return _CONSTANTS[literal]
+    text = ast.literal_eval(literal) if "\\" in literal else literal[1:-1]
+    # What repr escaped for being unprintable must not reach a terminal as itself.
+    return json.dumps(text, ensure_ascii=not text.isprintable())

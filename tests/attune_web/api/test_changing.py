@@ -88,7 +88,7 @@ def test_a_signal_sent_during_a_pause_is_kept_for_the_resume(api, chain):
 
 def test_a_payload_is_checked_against_what_is_asked_for(api, chain):
     refusal = api.post(f"executions/{chain[2]}/signals", {"name": "go", "payload": "x"}, 400)
-    assert refusal["payload"] == ["'x' is not of type 'integer'"]
+    assert refusal["payload"] == ['"x" is not of type "integer"']
 
 
 @pytest.mark.parametrize("result", ["by hand", None])

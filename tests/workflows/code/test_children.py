@@ -240,7 +240,7 @@ def test_a_process_without_the_code_starts_by_the_published_schema(attune):
 
     remote(timedelta(0))
     registry.unregister("remote")
-    with pytest.raises(ValueError, match="count: 'x' is not of type 'integer'; wait: is required"):
+    with pytest.raises(ValueError, match='count: "x" is not of type "integer"; wait: is required'):
         start("remote", count="x")
     handle = start("remote", wait="PT1H")
     attune.run_until_idle()

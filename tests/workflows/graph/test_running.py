@@ -162,7 +162,7 @@ def test_graphs_and_code_start_each_other(attune, define, bench):
 def test_a_nested_graph_checks_its_input(attune, define):
     define(SEQUENCE, "t.inner")
     error = failure(start(define("tasks: {a: {action: t.inner, input: {name: 1}}}")))
-    assert "wrong parameters for t.inner: name: 1 is not of type 'string'" in str(error)
+    assert 'wrong parameters for t.inner: name: 1 is not of type "string"' in str(error)
 
 
 @pytest.mark.parametrize(
@@ -279,7 +279,7 @@ def test_output_that_cannot_be_rendered_is_left_out_with_a_warning(attune, defin
     }
     missing, unparsed, schema = (one.message for one in events(handle, "warning"))
     assert missing == "flow.yaml: output_map leaves out missing: {{ task.b }}: there is no key 'b'"
-    assert "leaves out unparsed" in unparsed and "good: 1 is not of type 'string'" in schema
+    assert "leaves out unparsed" in unparsed and 'good: 1 is not of type "string"' in schema
 
 
 def test_a_task_whose_condition_is_false_is_skipped(attune, define):

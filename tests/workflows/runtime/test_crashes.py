@@ -1,5 +1,6 @@
 from datetime import timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from django.db import connection
@@ -48,7 +49,7 @@ def test_a_killed_workers_run_is_finished_by_another_with_no_finished_step_repea
 def test_a_takeover_is_due_within_two_seconds_of_the_lease_ending(attune, monkeypatch):
     """On a clock of the test's own. The benchmarks time it with real processes."""
     now = 1000.0
-    monkeypatch.setattr(rescue.time, "monotonic", lambda: now)
+    monkeypatch.setattr(rescue, "time", SimpleNamespace(monotonic=lambda: now))
     handle = flows.whoami.start()
     leases.claim_one("killed", [flows.whoami.ref], handle.id)
     duties, waited = upkeep.Upkeep(), 0.0

@@ -3,7 +3,7 @@
 from typing import Any
 
 from rest_framework import authentication
-from rest_framework.exceptions import AuthenticationFailed
+from rest_framework.exceptions import AuthenticationFailed, NotAuthenticated
 from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 
@@ -31,3 +31,10 @@ class ViewsOrOperates(BasePermission):
         self.message = f"This needs the permission {lacking}."
         allows = access.can_view if request.method in SAFE_METHODS else access.can_operate
         return allows(request.user)
+
+
+def challenge(request: Request) -> NotAuthenticated:
+    """The header is not repeated, because one with no scheme is a bare key."""
+    if authentication.get_authorization_header(request).strip():
+        return NotAuthenticated("The scheme must be Token: send `Authorization: Token <key>`.")
+    return NotAuthenticated("Sign in, or send `Authorization: Token <key>`.")

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from django.conf import settings
 from django.db import transaction
@@ -23,6 +23,7 @@ from attune_web.api.authentication import (
     SessionAuthentication,
     TokenAuthentication,
     ViewsOrOperates,
+    challenge,
 )
 from attune_web.api.paging import Pager
 
@@ -89,6 +90,11 @@ class Endpoint(APIView):
         for alias in settings.DATABASES:
             view = transaction.non_atomic_requests(alias)(view)
         return view
+
+    def permission_denied(self, request: Request, *args: Any, **kwargs: Any) -> NoReturn:
+        if not request.successful_authenticator:
+            raise challenge(request)
+        super().permission_denied(request, *args, **kwargs)
 
     def get_exception_handler(self) -> Any:
         return errors.respond

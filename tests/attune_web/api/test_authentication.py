@@ -17,6 +17,23 @@ def test_a_stranger_is_challenged(header):
     assert set(strict_json(response)) == {"detail"}
 
 
+@pytest.mark.parametrize("scheme", ["Bearer ", "Basic ", ""])
+def test_a_key_in_another_scheme_is_told_the_right_one_and_is_not_repeated(api, scheme):
+    key = tokens.create(api.user)
+    response = Client().get("/api/v1/executions", headers={"Authorization": scheme + key})
+    assert response.status_code == 401 and key not in response.text
+    assert "scheme must be Token" in response.json()["detail"]
+
+
+def test_a_caller_with_no_credentials_is_told_what_to_send():
+    assert "`Authorization: Token <key>`" in Client().get("/api/v1/workers").json()["detail"]
+
+
+def test_a_session_works_beside_a_proxys_own_authorization_header():
+    client = signed_in("viewer", headers={"Authorization": "Bearer the-proxys"})
+    assert client.get("/api/v1/executions").status_code == 200
+
+
 def test_a_token_ends_with_its_revocation_or_its_user():
     revoked, inactive = Api("viewer"), Api("operator")
     tokens.revoke(revoked.user)

@@ -6,4 +6,6 @@
   line and status 1. `options.bundled` is false in a host project;
 - optionally `USES_DATABASE = False`; `USES_SITE = True`, to check what pages need too; and
   `IS_LONG_RUNNING = True`, to show the checks' warnings.
+
+`attune_web.cli.startup` lists those that may create the bundled database.
 """

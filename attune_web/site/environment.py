@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable
+from pathlib import Path
 from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 from urllib.parse import SplitResult, urlsplit
@@ -85,6 +86,14 @@ def database() -> dict[str, Any]:
         options: Any = found.get("OPTIONS", {})
         found["OPTIONS"] = {"connect_timeout": CONNECT_SECONDS, **options}
     return found
+
+
+def sqlite_file() -> Path | None:
+    """Where the database is, unless it is PostgreSQL. Unlike `database`, this creates nothing."""
+    if not text("DATABASE_URL"):
+        return home.path() / home.DATABASE
+    given = database()
+    return Path(given["NAME"]).absolute() if given["ENGINE"].endswith("sqlite3") else None
 
 
 def _typed(key: str, hint: Any) -> Any:

@@ -10,6 +10,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.files import locks
 
 PRIVATE = 0o600
+DATABASE = "attune.sqlite3"
 
 
 def path() -> Path:
@@ -34,7 +35,7 @@ def secret_key() -> str:
 
 def database_file() -> Path:
     with _opened() as folder:
-        file = folder / "attune.sqlite3"
+        file = folder / DATABASE
         # Closing a file drops this process's locks on it, so an existing one is left unopened.
         if not file.exists():
             file.touch(PRIVATE)

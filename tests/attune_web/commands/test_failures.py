@@ -72,6 +72,30 @@ def test_a_home_that_is_a_file(fresh):
 
 
 def test_a_setting_out_of_range(fresh):
-    assert (
-        "LEASE_SECONDS'] must be more than 0" in fresh("list", ATTUNE_LEASE_SECONDS="0").refuses()
-    )
+    line = fresh("worker", ATTUNE_LEASE_SECONDS="0").refuses()
+    assert "LEASE_SECONDS'] must be more than 0" in line
+
+
+@pytest.mark.parametrize(
+    ("variables", "file"),
+    [
+        ({}, ".attune/attune.sqlite3"),
+        ({"ATTUNE_HOME": "mistyped"}, "mistyped/attune.sqlite3"),
+        ({"ATTUNE_DATABASE_URL": "sqlite:///mistyped.db"}, "mistyped.db"),
+    ],
+)
+def test_looking_where_there_is_no_database_makes_none(fresh, variables, file):
+    line = fresh("list", **variables).refuses()
+    assert f"there is no database at {fresh.folder.resolve() / file};" in line
+    assert "ATTUNE_HOME or ATTUNE_DATABASE_URL" in line
+    assert not any(fresh.folder.iterdir())
+
+
+def test_a_mistyped_subcommand_makes_no_home(fresh):
+    assert "invalid choice: 'lsit'" in fresh("lsit").refuses()
+    assert not any(fresh.folder.iterdir())
+
+
+def test_looking_at_a_database_elsewhere_makes_no_home(shell):
+    assert "there is no execution #1" in shell("tree", 1).refuses()
+    assert not any(shell.folder.iterdir())

@@ -6,7 +6,7 @@ from importlib import import_module
 import pytest
 
 from attune_web import commands
-from attune_web.cli import dispatch
+from attune_web.cli import dispatch, startup
 from tests.support.processes import ROOT
 
 NAMES = [module.name for module in pkgutil.iter_modules(commands.__path__)]
@@ -34,3 +34,10 @@ def test_help_writes_nothing_and_is_not_shadowed_by_a_file_named_workflows(fresh
     fresh.write("workflows.py", "raise SystemExit('shadowed')")
     assert "subcommands:" in fresh().succeeds().out
     assert [file.name for file in fresh.folder.iterdir()] == ["workflows.py"]
+
+
+def test_only_what_runs_work_or_creates_a_user_may_make_a_home():
+    makers = {name for name in NAMES if startup.may_make_home([name])}
+    assert makers == {"demo", "run", "serve", "token", "upkeep", "worker"}
+    assert not startup.may_make_home(["token", "bot", "--revoke"])
+    assert startup.may_make_home(["link", "oncall", "--grant=operator"])

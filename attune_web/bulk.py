@@ -35,17 +35,19 @@ def by_ids(operation: str, ids: Iterable[int], *, actor: str = "", **options: An
 
 
 def by_filter(operation: str, data: Mapping[str, Any], *, actor: str = "", **options: Any) -> Tally:
+    return by_ids(operation, matching(data), actor=actor, **options)
+
+
+def matching(data: Mapping[str, Any]) -> list[int]:
     """Refuses a filter that is empty or has an unknown key."""
-    matching = filters.narrow(Execution.objects.all(), filters.parse_strictly(data))
-    return by_queryset(operation, matching, actor=actor, **options)
+    return ids_of(filters.narrow(Execution.objects.all(), filters.parse_strictly(data)))
 
 
-def by_queryset(
-    operation: str, chosen: ExecutionQuerySet, *, actor: str = "", **options: Any
-) -> Tally:
-    """Acts on what matches now, so not on what the operation itself starts or changes."""
-    ids = chosen.order_by().values_list("id", flat=True)[: conf().MAX_BULK + 1]
-    return by_ids(operation, ids, actor=actor, **options)
+def ids_of(chosen: ExecutionQuerySet) -> list[int]:
+    """What matches now, so an operation does not go on to what it starts or changes itself."""
+    ids = list(chosen.order_by().values_list("id", flat=True)[: conf().MAX_BULK + 1])
+    check_size(len(ids))
+    return ids
 
 
 def check_size(count: int) -> None:

@@ -73,7 +73,8 @@ class OperableAdmin(ReadOnlyAdmin):
         self._apply("resume", "Resumed", request, queryset)
 
     def _apply(self, operation: str, done: str, request: HttpRequest, queryset: Any) -> None:
-        changed, skipped = bulk.by_queryset(operation, queryset, actor=access.actor(request.user))
+        ids = bulk.ids_of(queryset)
+        changed, skipped = bulk.by_ids(operation, ids, actor=access.actor(request.user))
         level = messages.SUCCESS if changed else messages.WARNING
         rest = f"; skipped {skipped:,} that it does not apply to" if skipped else ""
         self.message_user(request, f"{done} {changed:,}{rest}.", level)

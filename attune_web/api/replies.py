@@ -175,11 +175,14 @@ class Resumed(Reply):
 
 class Sent(Reply):
     name = CharField()
+    waiting_for = CharField(allow_null=True, help_text="The signal that it was waiting for.")
+    warning = CharField(required=False, help_text="Only if the signal seems to have gone astray.")
 
 
 class Tally(Reply):
     changed = IntegerField()
     skipped = IntegerField()
+    warning = CharField(required=False, help_text="Only if some were waiting for another signal.")
 
 
 class Queue(Reply):

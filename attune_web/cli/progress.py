@@ -8,6 +8,7 @@ from contextlib import nullcontext
 from rich.console import Console
 from rich.live import Live
 
+from attune_web import signalling
 from attune_web.cli import drawing, exits, output, wording
 from attune_web.cli.exits import Stop
 from executions import db, tree
@@ -50,7 +51,7 @@ def _hold_ups(top: Execution, prog: str) -> Iterator[str]:
     members = Execution.objects.without_values().filter(root=top.root_id)
     if top.status == "paused":
         yield f"{top} is paused; `{prog} resume {top.id}` carries it on."
-    for one in members.filter(status="waiting", wait_reason__in=("user", "event"))[:HOLD_UPS]:
+    for one in members.filter(status="waiting", wait_reason__in=signalling.LISTENING)[:HOLD_UPS]:
         name = shlex.quote(one.wait_details["name"])
         yield f"{one} waits {wording.note(one)} (`{prog} send {one.id} {name} JSON`)"
     loaded = [definition.ref for definition in registry.everything()]

@@ -1,20 +1,18 @@
 """Send a signal to an execution, or answer its question.
 
-A signal is kept until the workflow receives it.
+A signal is kept until the workflow receives it. If it is waiting for another, a warning says which.
 """
 
 from argparse import ArgumentParser, Namespace
 
+from attune_web import signalling
 from attune_web.cli import arguments, output
-from executions import tree
-from workflows import operations
 
 EXAMPLES = """
     {prog} send 42 paid
     {prog} send 42 approval '{"approved": true}'
     {prog} send 42 manifest @manifest.json
 """
-ASKING = ("event", "user")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,12 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    operations.send(options.id, options.name, options.payload, actor=arguments.actor())
-    execution = tree.find(options.id)
-    awaited = (
-        (execution.wait_details or {}).get("name") if execution.wait_reason in ASKING else None
-    )
-    if awaited not in (None, options.name):
-        output.remark(f"#{options.id} is waiting for {awaited}, and keeps this signal for later.")
-    sent = {"id": options.id, "name": options.name}
+    sent = signalling.send(options.id, options.name, options.payload, actor=arguments.actor())
+    if "warning" in sent:
+        output.remark(f"warning: {sent['warning']}")
     output.outcome(options.json, sent, f"Sent {options.name} to #{options.id}.")

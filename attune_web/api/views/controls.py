@@ -1,7 +1,7 @@
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from attune_web import bulk
+from attune_web import bulk, signalling
 from attune_web.api import errors, replies, requests
 from attune_web.api.endpoint import Endpoint, contract
 from attune_web.api.views.executions import with_values
@@ -44,11 +44,13 @@ class Rerun(Endpoint):
 class Signals(Endpoint):
     @contract("send_signal", replies.Sent, body=requests.SignalRequest)
     def post(self, request: Request, id: int) -> Response:
-        """Send a signal, which is kept until the workflow receives it."""
+        """Send a signal, which is kept until the workflow receives it.
+
+        If it is waiting for another, the reply has a `warning`.
+        """
         body = self.body()
         with errors.about("payload"):
-            operations.send(id, actor=self.actor, **body)
-        return self.reply(body)
+            return self.reply(signalling.send(id, actor=self.actor, **body))
 
 
 class Bulk(Endpoint):
@@ -60,8 +62,7 @@ class Bulk(Endpoint):
         """
         options = self.body()
         operation = options.pop("operation")
-        if "ids" in options:
-            tally = bulk.by_ids(operation, options.pop("ids"), actor=self.actor, **options)
-        else:
-            tally = bulk.by_filter(operation, options.pop("filter"), actor=self.actor, **options)
-        return self.reply(tally)
+        ids = options.pop("ids") if "ids" in options else bulk.matching(options.pop("filter"))
+        warning = "name" in options and signalling.warning_for_many(ids, options["name"])
+        tally = bulk.by_ids(operation, ids, actor=self.actor, **options)
+        return self.reply(tally._asdict() | ({"warning": warning} if warning else {}))

@@ -1,4 +1,5 @@
 import logging
+import re
 import threading
 from datetime import date
 
@@ -84,6 +85,32 @@ def test_a_signal_sent_during_a_pause_is_kept_for_the_resume(api, chain):
     assert get(top).result() == 7
     assert "has ended" in api.post(f"executions/{bottom}/signals", {"name": "go"}, 409)["detail"]
     assert "has ended" in api.post(f"executions/{top}/pause", {}, 409)["detail"]
+
+
+def test_a_signal_under_another_name_is_kept_and_its_sender_told(api, attune):
+    workflow(name="asks")(lambda: [receive("approval", prompt="Go?"), receive("paid")])
+    one = api.start("asks")
+    attune.run_until_idle()
+    early = api.post(f"executions/{one}/signals", {"name": "paid", "payload": 2})
+    assert early["waiting_for"] == "approval" and "waiting for 'approval'" in early["warning"]
+    awaited = api.post(f"executions/{one}/signals", {"name": "approval", "payload": 1})
+    assert awaited == {"name": "approval", "waiting_for": "approval"}
+    assert get(one).result() == [1, 2]
+
+
+def test_a_signal_that_a_descendant_is_waiting_for_is_pointed_there(api, chain):
+    top, _, bottom = chain
+    astray = api.post(f"executions/{top}/signals", {"name": "go"})
+    assert astray["waiting_for"] is None and f"descendant #{bottom} " in astray["warning"]
+    assert "warning" not in api.post(f"executions/{top}/signals", {"name": "for later"})
+
+
+def test_a_bulk_signal_says_how_many_are_waiting_for_another(api, chain):
+    body = {"operation": "signal", "filter": {"root": chain[0]}, "payload": 7}
+    astray = api.post("executions/bulk", body | {"name": "og"})
+    assert astray["changed"] == 3
+    assert re.match(f"1 of these .* #{chain[2]} does for 'go'", astray["warning"])
+    assert api.post("executions/bulk", body | {"name": "go"}) == {"changed": 3, "skipped": 0}
 
 
 def test_a_payload_is_checked_against_what_is_asked_for(api, chain):

@@ -5,7 +5,7 @@ from django.core.management import CommandError, call_command
 
 from executions.models import Execution
 from tests.support.runs import events, row, status
-from workflows import InvalidInput, NotFound, get, receive, step, workflow
+from workflows import InvalidInput, NotFound, get, operations, receive, step, workflow
 
 
 @pytest.fixture
@@ -148,8 +148,25 @@ def test_a_wrong_argument_is_refused_with_its_cause(command, arguments, cause):
         command(*arguments)
 
 
-def test_send_says_when_another_signal_is_awaited(attune, capsys):
-    handle = workflow(name="asks")(lambda: receive("approval")).start()
+def test_send_says_when_another_signal_is_awaited(family, capsys):
+    _, child = family
+    call_command("attune", "send", str(child.id), "og", "--json")
+    out, err = capsys.readouterr()
+    warning = f"#{child.id} keeps 'og' for later. It is waiting for 'go'."
+    assert json.loads(out) == {"name": "og", "waiting_for": "go", "warning": warning}
+    assert err == f"warning: {warning}\n"
+
+
+def test_send_does_not_warn_of_the_wait_that_its_signal_led_to(attune, capsys, monkeypatch):
+    handle = workflow(name="asks")(lambda: [receive("first"), receive("second")]).start()
     attune.run_until_idle()
-    call_command("attune", "send", str(handle.id), "aprove")
-    assert "is waiting for approval" in capsys.readouterr().err
+    send = operations.send
+
+    def send_to_a_quick_worker(*arguments, **options):
+        send(*arguments, **options)
+        attune.run_until_idle()
+
+    monkeypatch.setattr(operations, "send", send_to_a_quick_worker)
+    call_command("attune", "send", str(handle.id), "first")
+    assert row(handle).wait_details["name"] == "second"
+    assert capsys.readouterr().err == ""

@@ -4,8 +4,6 @@ import json
 import sys
 from typing import Any
 
-from django.core.serializers.json import DjangoJSONEncoder
-
 from attune_web.cli.text import harmless
 
 
@@ -14,12 +12,8 @@ def answer(line: object) -> None:
 
 
 def answer_json(data: Any) -> None:
-    print(as_json(data), flush=True)
-
-
-def as_json(data: Any) -> str:
     # ASCII alone, so that it holds nothing that a terminal acts on.
-    return json.dumps(data, cls=DjangoJSONEncoder, ensure_ascii=True)
+    print(json.dumps(data, ensure_ascii=True), flush=True)
 
 
 def remark(line: object) -> None:

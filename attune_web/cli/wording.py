@@ -1,4 +1,4 @@
-"""An execution's or a step's state, in words and as plain data."""
+"""An execution's or a step's state, in words."""
 
 from datetime import datetime
 from typing import Any
@@ -21,17 +21,6 @@ LOOKS = {
     "skipped": ("·", "bright_black"),
     "cancelled": ("⊘", "bright_black"),
 }
-
-_TIMES = ("started_at", "ended_at", "error_summary")
-_OF_EXECUTION = ("id", "action_ref", "kind", "status", "queue", "key", "depth", "parent_step_id")
-_OF_STEP = ("step_id", "parent_step_id", "sub_step_count", "name", "kind", "status", "attempts")
-
-
-def as_data(item: Execution | WorkflowStep) -> dict[str, Any]:
-    if isinstance(item, WorkflowStep):
-        return {"execution": item.execution_id} | _columns(item, *_OF_STEP, *_TIMES)
-    links = {"parent": item.parent_id, "root": item.root_id, "wait": item.wait}
-    return _columns(item, *_OF_EXECUTION) | links | _columns(item, "created_at", *_TIMES)
 
 
 def span(seconds: float) -> str:
@@ -82,7 +71,3 @@ def _wait(reason: str | None, details: dict[str, Any]) -> str:
 
 def _left(until: str) -> str:
     return span(clock.until(datetime.fromisoformat(until)))
-
-
-def _columns(item: Execution | WorkflowStep, *names: str) -> dict[str, Any]:
-    return {name: getattr(item, name) for name in names}

@@ -1,6 +1,6 @@
 """List executions, newest first.
 
-It lists roots, unless --all, --parent or --root is given.
+It lists roots, unless --all, --parent, --root or --workflow-execution is given.
 """
 
 from argparse import ArgumentParser, Namespace
@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from attune_web import filters
+from attune_web.api import replies
 from attune_web.cli import arguments, drawing, output, wording
 from attune_web.cli.text import harmless
 from executions import clock
@@ -30,6 +31,7 @@ _FILTERS = {
     "--wait-reason": ("wait_reason", "R", "subworkflow, until, event, user or retry"),
     "--parent": ("parent", "ID", "the children of this execution"),
     "--root": ("root", "ID", "the whole tree of this root"),
+    "--workflow-execution": ("workflow_execution", "ID", "the tasks of this graph or dataflow"),
     "--created-after": ("created_after", "TIME", "ISO 8601; UTC unless it says"),
     "--created-before": ("created_before", "TIME", "likewise"),
     "--search": ("q", "TEXT", "an id, a key, or part of a ref or of a failure's message"),
@@ -50,12 +52,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    roots_only = not (options.all or options.parent or options.root)
+    roots_only = not (options.all or options.parent or options.root or options.workflow_execution)
     matching = filters.executions({**vars(options), "top_level_only": roots_only})
     found = list(matching[: options.limit + 1])
     shown = found[: options.limit]
     if options.json:
-        output.answer_json([wording.as_data(execution) for execution in shown])
+        output.answer_json(replies.ExecutionRow(shown, many=True).data)
     elif shown:
         drawing.show(Console(), _table([[Text(h, "dim") for h in HEADINGS], *map(_row, shown)]))
     else:

@@ -6,12 +6,14 @@ flat list of nodes in drawing order.
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from typing import Any
 
 from rich.console import Console
 from rich.live import Live
 
 from attune_web import changes
-from attune_web.cli import arguments, drawing, exits, outline, output, wording
+from attune_web.api import replies
+from attune_web.cli import arguments, drawing, exits, outline, output
 from executions import tree
 from executions.models import Execution
 
@@ -66,12 +68,21 @@ def _draw(console: Console, top: Execution, options: Namespace) -> None:
     summary = tree.summarise(top)
     is_whole = options.all or options.json
     root = outline.whole(top) if is_whole else outline.excerpt(top, ROWS, WIDTH)
-    if not options.json:
+    if options.json:
+        output.answer_json({**vars(summary), "nodes": _nodes(root)})
+    else:
         drawing.show(console, drawing.lines(root, summary))
-        return
-    nodes = [
-        {"type": "execution" if isinstance(node.item, Execution) else "step", "level": level}
-        | wording.as_data(node.item)
-        for level, node in root.walk()
+
+
+def _nodes(root: outline.Node) -> list[dict[str, Any]]:
+    """Each is its row in the REST API's lists, with its place in the drawing."""
+    items = [(level, node.item) for level, node in root.walk()]
+    executions = [item for _, item in items if isinstance(item, Execution)]
+    rows, step_row = iter(replies.ExecutionRow(executions, many=True).data), replies.StepRow()
+    return [
+        {"type": "execution", "level": level} | next(rows)
+        if isinstance(item, Execution)
+        else {"type": "step", "level": level, "execution": item.execution_id}
+        | step_row.to_representation(item)
+        for level, item in items
     ]
-    output.answer_json({**vars(summary), "nodes": nodes})

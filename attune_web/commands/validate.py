@@ -5,9 +5,13 @@ Name with --load the code whose actions the files use.
 """
 
 from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
 
 from attune_web.cli import arguments, output
 from workflows import loading
+
+if TYPE_CHECKING:
+    from workflows.graph.files.problems import Problem
 
 EXAMPLES = """
     {prog} validate deploy.yaml
@@ -29,9 +33,14 @@ def run(options: Namespace) -> int:
     loading.load(options.load, quietly=True)
     problems = validate(options.paths)
     if options.json:
-        columns = ("file", "line", "message", "is_warning")
-        output.answer_json([{name: getattr(one, name) for name in columns} for one in problems])
+        output.answer_json([_as_data(problem) for problem in problems])
     else:
         for line in [*map(str, problems)] or ["No problems."]:
             output.answer(line)
     return int(any(options.strict or not problem.is_warning for problem in problems))
+
+
+def _as_data(problem: "Problem") -> dict[str, Any]:
+    where = {"file": problem.file, "line": problem.line}
+    severity = "warning" if problem.is_warning else "error"
+    return where | {"severity": severity, "message": problem.message}

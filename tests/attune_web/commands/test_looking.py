@@ -8,10 +8,13 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from rich.console import Console
 
-from attune_web.cli import drawing, wording
+from attune_web import filters
+from attune_web.cli import dispatch, drawing, wording
 from attune_web.cli.text import harmless
 from executions.statuses import Status
+from tests.support.callers import Api
 from tests.support.runs import reaches, row
+from tests.support.seeding import seed_one
 from workflows import action, receive, sleep, step, workflow
 from workflows.models import WorkflowStep
 
@@ -123,6 +126,33 @@ def test_list_gives_roots_unless_asked_and_filters(command, fan):
     assert ids("--parent", good.id) == [good.id + 2, good.id + 1]
     assert ids("--all", "--ref", "leaf", "--search", "thirty") == [bad.id + 31]
     assert re.search(rf"^{bad.id} +fan +✕ failed .*thirty$", command("list"), re.M)
+
+
+def test_json_gives_the_rows_that_rest_does(command, attune):
+    child = workflow(name="child")(lambda: receive("go"))
+    top = workflow(name="parent")(lambda: child()).start().id
+    attune.run_until_idle()
+    api = Api("viewer")
+    below, above = api.get("executions")["results"]
+    [call] = api.get(f"executions/{top}/steps")["results"]
+    assert json.loads(command("list", "--all", "--json")) == [below, above]
+    assert json.loads(command("tree", top, "--json"))["nodes"][:3] == [
+        {"type": "execution", "level": 0, **above},
+        {"type": "step", "level": 1, "execution": top, **call},
+        {"type": "execution", "level": 2, **below},
+    ]
+
+
+def test_list_has_an_option_for_every_filter():
+    options = vars(dispatch.parser().parse_args(["list"]))
+    assert set(filters.NAMES) - set(options) == {"top_level_only"}  # --all
+
+
+def test_list_gives_the_tasks_of_a_workflow_execution(command):
+    graph = seed_one(kind="graph")
+    task, _ = seed_one(graph, workflow_task={"task_name": "a"}), seed_one(graph)
+    [found] = json.loads(command("list", "--workflow-execution", graph.id, "--json"))
+    assert found["id"] == task.id
 
 
 def test_list_says_why_each_is_waiting(command, attune):

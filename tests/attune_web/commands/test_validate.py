@@ -35,7 +35,7 @@ def test_an_error_gives_its_file_and_line_and_status_1_with_no_database(fresh, f
 def test_a_warning_fails_only_when_strict(command, flow):
     assert command("validate", flow()) == "No problems.\n"
     [problem] = json.loads(command("validate", flow(action="shop.absent"), "--json"))
-    assert (problem["line"], problem["is_warning"]) == (5, True)
+    assert (problem["line"], problem["severity"]) == (5, "warning")
     with pytest.raises(SystemExit, match="1"):
         command("validate", flow(action="shop.absent"), "--strict")
 

@@ -1,20 +1,15 @@
 """The base of every route. It names each policy, so that none is taken from the host."""
 
-import json
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
 
 from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils.cache import patch_cache_control
 from rest_framework.metadata import SimpleMetadata
-from rest_framework.negotiation import BaseContentNegotiation
-from rest_framework.renderers import BaseRenderer, JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 
 from attune_web import access
@@ -25,51 +20,9 @@ from attune_web.api.authentication import (
     ViewsOrOperates,
     challenge,
 )
+from attune_web.api.contracts import Contract, Shape
 from attune_web.api.paging import Pager
-
-Shape = type[Serializer[Any]]
-Handler = TypeVar("Handler", bound=Callable[..., Any])
-
-
-@dataclass(frozen=True)
-class Contract:
-    """What a handler takes and gives. Requests, replies and the OpenAPI document all follow it."""
-
-    name: str
-    reply: Shape
-    statuses: tuple[int, ...] = (200,)
-    paged: bool = False
-    query: tuple[Shape, ...] = ()
-    body: Shape | None = None
-    media_type: str = "application/json"
-
-
-def contract(name: str, reply: Shape, **terms: Any) -> Callable[[Handler], Handler]:
-    def attach(handler: Handler) -> Handler:
-        vars(handler)["contract"] = Contract(name, reply, **terms)
-        return handler
-
-    return attach
-
-
-class StrictJSON(JSONRenderer):
-    # Escaping is also what lets an error quote a key that holds half a surrogate pair.
-    ensure_ascii = compact = strict = True
-
-    def render(self, data: Any, *args: Any, **kwargs: Any) -> bytes:
-        try:
-            return super().render(data, *args, **kwargs)
-        except ValueError:
-            # A graph or a schema may hold NaN or an infinity. It is named, as in a stored value.
-            named = json.loads(json.dumps(data), parse_constant=str)
-            return super().render(named, *args, **kwargs)
-
-
-class AlwaysJSON(BaseContentNegotiation):
-    def select_renderer(
-        self, request: Request, renderers: Iterable[BaseRenderer], format_suffix: Any = None
-    ) -> tuple[BaseRenderer, str]:
-        return StrictJSON(), StrictJSON.media_type
+from attune_web.api.rendering import AlwaysJSON, StrictJSON
 
 
 class Endpoint(APIView):

@@ -16,7 +16,7 @@ from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, inline_seri
 from rest_framework import serializers
 
 from attune_web.api import replies, requests
-from attune_web.api.endpoint import Contract, Shape
+from attune_web.api.contracts import Contract, Shape
 from attune_web.api.paging import PageQuery
 
 _REFUSALS = {

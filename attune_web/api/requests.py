@@ -7,7 +7,7 @@ from rest_framework.exceptions import ValidationError
 
 from attune_web import bulk
 from attune_web.api.fields import Anything, Object, name_field
-from attune_web.filters import ExecutionFilter, id_field
+from attune_web.filters import REPEATABLE, ExecutionFilter, id_field
 from executions.models import Event
 from workflows.models import WorkflowStep
 
@@ -78,7 +78,7 @@ class BulkFilter(Body, ExecutionFilter):
 
     def to_internal_value(self, data: Any) -> Any:
         if isinstance(data, dict):
-            lists = [name for name in ("status", "wait_reason") if isinstance(data.get(name), str)]
+            lists = [name for name in REPEATABLE if isinstance(data.get(name), str)]
             data = data | {name: data[name].split(",") for name in lists}
         return super().to_internal_value(data)
 

@@ -3,7 +3,8 @@ from rest_framework.response import Response
 
 from attune_web import bulk, signalling
 from attune_web.api import errors, replies, requests
-from attune_web.api.endpoint import Endpoint, contract
+from attune_web.api.contracts import contract
+from attune_web.api.endpoint import Endpoint
 from attune_web.api.views.executions import with_values
 from workflows import operations
 

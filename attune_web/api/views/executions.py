@@ -7,7 +7,8 @@ from rest_framework.response import Response
 
 from attune_web import filters, stats
 from attune_web.api import errors, replies, requests
-from attune_web.api.endpoint import Endpoint, contract
+from attune_web.api.contracts import contract
+from attune_web.api.endpoint import Endpoint
 from attune_web.filters import ExecutionFilter
 from executions import tree
 from executions.errors import NotFound

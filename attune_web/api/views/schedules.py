@@ -2,7 +2,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from attune_web.api import replies
-from attune_web.api.endpoint import Endpoint, contract
+from attune_web.api.contracts import contract
+from attune_web.api.endpoint import Endpoint
 from attune_web.api.requests import EmptyRequest
 from attune_web.api.views.executions import with_values
 from executions.text import storable

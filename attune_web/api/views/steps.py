@@ -4,7 +4,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from attune_web.api import replies
-from attune_web.api.endpoint import Endpoint, contract
+from attune_web.api.contracts import contract
+from attune_web.api.endpoint import Endpoint
 from attune_web.api.requests import LARGEST_STEP_ID, PassQuery, StepQuery
 from executions import tree
 from executions.errors import NotFound

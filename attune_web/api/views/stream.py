@@ -13,7 +13,9 @@ from rest_framework.request import Request
 
 from attune_web import access, filters, tokens
 from attune_web.api import replies
-from attune_web.api.endpoint import Endpoint, StrictJSON, contract
+from attune_web.api.contracts import contract
+from attune_web.api.endpoint import Endpoint
+from attune_web.api.rendering import StrictJSON
 from attune_web.api.requests import StreamQuery
 from attune_web.changes import Changes, Subscription
 from executions.transitions import with_ids

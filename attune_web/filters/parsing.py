@@ -1,0 +1,101 @@
+"""The filters, and how they are read from a query string or a dict."""
+
+from collections.abc import Mapping
+from datetime import UTC
+from typing import Any
+
+from rest_framework import ISO_8601, serializers
+
+from executions import tree
+from executions.errors import InvalidInput
+from executions.statuses import Kind, Status, WaitReason
+from executions.text import NAME_LENGTH
+from workflows import schemas
+
+Conditions = dict[str, Any]
+
+
+def id_field(**options: Any) -> serializers.IntegerField:
+    return serializers.IntegerField(min_value=1, max_value=tree.LARGEST_ID, **options)
+
+
+def _any_of(choices: list[str], help_text: str) -> serializers.Field[Any, Any, Any, Any]:
+    child = serializers.ChoiceField(
+        choices, error_messages={"invalid_choice": f"must be among {', '.join(choices)}"}
+    )
+    return serializers.ListField(
+        child=child, min_length=1, required=False, help_text=f"{help_text} Repeat it for any of."
+    )
+
+
+def _text(help_text: str) -> serializers.CharField:
+    return serializers.CharField(max_length=NAME_LENGTH, required=False, help_text=help_text)
+
+
+def _moment(help_text: str) -> serializers.DateTimeField:
+    return serializers.DateTimeField(
+        input_formats=[ISO_8601], default_timezone=UTC, required=False, help_text=help_text
+    )
+
+
+class ExecutionFilter(serializers.Serializer[Any]):
+    """An execution must meet every condition that is given."""
+
+    status = _any_of(Status.values, "In this status.")
+    action_ref = _text("Of this workflow or action.")
+    kind = serializers.ChoiceField(Kind.values, required=False, help_text="Of this kind.")
+    parent = id_field(required=False, help_text="Children of this execution.")  # type: ignore[assignment]
+    root = id_field(required=False, help_text="In the tree of this root, itself included.")  # type: ignore[assignment]
+    top_level_only = serializers.BooleanField(required=False, help_text="Roots only.")
+    workflow_execution = id_field(required=False, help_text="Tasks of this graph or dataflow.")
+    wait_reason = _any_of(WaitReason.values, "Waiting for this reason.")
+    queue = _text("On this queue.")
+    unserved = serializers.BooleanField(
+        required=False, help_text="Due to run, with no live worker that has its ref and queue."
+    )
+    created_after = _moment("Created at or after this time, which is UTC unless it says.")
+    created_before = _moment("Created before this time.")
+    q = _text("An id, a key, or part of a ref or of a failure's message.")
+
+
+NAMES = tuple(ExecutionFilter._declared_fields)
+#: These take several values, of which an execution may have any.
+REPEATABLE = ("status", "wait_reason")
+
+
+def parse(data: Mapping[str, Any]) -> Conditions:
+    """Check the filters in `data`, or raise `InvalidInput`. Blanks and other keys are left out."""
+    given: dict[str, Any] = {}
+    for name in NAMES:
+        found = data.getlist(name) if hasattr(data, "getlist") else data.get(name)
+        listed = found if isinstance(found, list | tuple) else [found]
+        listed = [one for one in listed if one is not None and str(one).strip()]
+        if listed and name in REPEATABLE:
+            given[name] = [part.strip() for one in listed for part in str(one).split(",")]
+        elif len(listed) > 1:
+            raise schemas.invalid("wrong filter", {name: "may be given only once"})
+        elif listed:
+            given[name] = listed[0]
+    checked = ExecutionFilter(data=given)
+    if not checked.is_valid():
+        problems = {name: _first(errors) for name, errors in checked.errors.items()}
+        raise schemas.invalid("wrong filter", problems)
+    return {name: value for name, value in checked.validated_data.items() if value is not False}
+
+
+def parse_strictly(data: Mapping[str, Any]) -> Conditions:
+    """For a filter that is acted on, where a slip must not select more than was meant."""
+    if unknown := [name for name in data if name not in NAMES]:
+        problem = f"is not a filter; the filters are {', '.join(NAMES)}"
+        raise schemas.invalid("wrong filter", dict.fromkeys(unknown, problem))
+    conditions = parse(data)
+    if not conditions.keys() - {"top_level_only"}:
+        problem = "would select every tree; give a condition, such as status or action_ref"
+        raise InvalidInput(f"the filter {problem}", {"filter": problem})
+    return conditions
+
+
+def _first(errors: Any) -> str:
+    while not isinstance(errors, str):
+        errors = next(iter(errors.values() if isinstance(errors, dict) else errors))
+    return str(errors)

@@ -54,7 +54,7 @@ def _lines() -> Iterator[str]:
     )
     yield from _gauge(
         "attune_queue_age_seconds",
-        "How long the oldest of them has been due.",
+        "How long the oldest execution that waits for a worker has been due.",
         "queue",
         idle | {queue.name: round(-clock.until(queue.oldest_due_at), 3) for queue in queues},
     )

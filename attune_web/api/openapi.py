@@ -4,7 +4,6 @@ import inspect
 import re
 import threading
 from functools import cache
-from importlib import metadata
 from typing import Any
 
 from django.urls import URLPattern
@@ -15,6 +14,7 @@ from drf_spectacular.settings import SPECTACULAR_DEFAULTS, patched_settings
 from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, inline_serializer
 from rest_framework import serializers
 
+from attune_web import version
 from attune_web.api import replies, requests
 from attune_web.api.contracts import Contract, Shape
 from attune_web.api.paging import PageQuery
@@ -64,7 +64,7 @@ def document(routes: tuple[URLPattern, ...]) -> dict[str, Any]:
         components = registry.build({"securitySchemes": _SECURITY})
     whole = {
         "openapi": "3.0.3",
-        "info": {"title": "Attune Web", "version": _version()},
+        "info": {"title": "Attune Web", "version": version.installed()},
         "security": [{"token": []}],
         "paths": paths,
         "components": components,
@@ -131,10 +131,3 @@ class _Operation(AutoSchema):
 def _page_of(row: Shape) -> Any:
     links = {name: serializers.URLField(allow_null=True) for name in ("next", "previous")}
     return inline_serializer(f"{row.__name__}Page", {**links, "results": row(many=True)})
-
-
-def _version() -> str:
-    try:
-        return metadata.version("attune-web")
-    except metadata.PackageNotFoundError:  # a checkout that is not installed
-        return "0"

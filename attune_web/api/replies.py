@@ -151,7 +151,7 @@ class LedgerEntry(Reply):
     execution = IntegerField(source="execution_id")
     created_at = Moment()
     kind = ChoiceField(Event.Kind.values)
-    status = CharField(allow_null=True, help_text="For a transition, the status that it left.")
+    status = CharField(allow_null=True, help_text="For a transition, the new status.")
     step_id = IntegerField(allow_null=True)
     pass_number = IntegerField(allow_null=True)
     attempt = IntegerField(allow_null=True)

@@ -4,14 +4,14 @@ import argparse
 import inspect
 import pkgutil
 import textwrap
-from importlib import import_module, metadata
+from importlib import import_module
 from types import ModuleType
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from django.core.checks import run_checks
 from django.core.management import CommandError
 
-from attune_web import checks, commands
+from attune_web import checks, commands, version
 from attune_web.checks.site import NOT_MOUNTED
 from attune_web.cli import output
 from attune_web.site import database
@@ -30,20 +30,14 @@ class Parser(argparse.ArgumentParser):
         raise CommandError(f"{message} (see `{self.prog} --help`)", returncode=2)
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *args: Any, **kwargs: Any) -> NoReturn:
-        output.answer(f"attune-web {metadata.version('attune-web')}")
-        parser.exit()
-
-
 def parser() -> Parser:
     top = Parser("attune-web", description=DESCRIPTION)
-    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    add_subcommands(top)
+    top.add_argument("--version", action="version", version=f"attune-web {version.installed()}")
+    add_subcommands(top, bundled=True)
     return top
 
 
-def add_subcommands(top: argparse.ArgumentParser, *, hosted: bool = False) -> None:
+def add_subcommands(top: argparse.ArgumentParser, *, bundled: bool) -> None:
     top.formatter_class = argparse.RawDescriptionHelpFormatter
     top.epilog = _examples(EXAMPLES, top.prog)
     choices = top.add_subparsers(
@@ -60,7 +54,7 @@ def add_subcommands(top: argparse.ArgumentParser, *, hosted: bool = False) -> No
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         module.add_arguments(one)
-        for djangos_own in ("--settings", "--pythonpath") if hosted else ():
+        for djangos_own in () if bundled else ("--settings", "--pythonpath"):
             one.add_argument(djangos_own, help=argparse.SUPPRESS)
         one.set_defaults(subcommand=module, prog=top.prog)
 

@@ -10,7 +10,9 @@ from pathlib import Path
 
 from django.apps import apps
 
-SUFFIXES = (".py", ".yaml", ".yml")
+from workflows.folders import YAML_SUFFIXES
+
+SUFFIXES = (".py", *YAML_SUFFIXES)
 
 _INSTALLED = tuple(
     sysconfig.get_path(name) + os.sep for name in ("stdlib", "platstdlib", "purelib", "platlib")

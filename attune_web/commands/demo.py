@@ -29,7 +29,7 @@ def run(options: Namespace) -> None:
     port = arguments.PORT if options.port is None else options.port
     site = Site(options.host, port, bundled=options.bundled, or_any_port=options.port is None)
     user = accounts.ensure(USER, operator=True, superuser=options.bundled)
-    staging.open_show()
+    staging.begin()
     with exits.stoppable() as stop, Worker(["*"]), site.serving():
         announce.link(user, site.url)
         while not stop.wait(1):

@@ -51,7 +51,7 @@ def count_docstrings(module: str = "json/decoder.py") -> int:
     """How many of a file's classes and functions have a docstring."""
     for done in range(4):
         current().progress(done, 4)
-        library.linger(0.5)
+        library.take_time(0.5)
     nodes = ast.walk(library.syntax(module))
     return sum(isinstance(node, _DEFINITIONS) and bool(ast.get_docstring(node)) for node in nodes)
 
@@ -80,13 +80,13 @@ def analyse(module: str) -> tuple[int, int]:
 
 @step
 def count_lines(module: str) -> int:
-    library.linger()
+    library.take_time()
     return len(library.source(module).splitlines())
 
 
 @step
 def count_definitions(module: str) -> int:
-    library.linger(2)
+    library.take_time(2)
     found = [node for node in library.syntax(module).body if isinstance(node, _DEFINITIONS)]
     logger.info("%s defines %s", module, ", ".join(node.name for node in found) or "nothing")
     return sum(isinstance(node, _DEFINITIONS) for top in found for node in ast.walk(top))

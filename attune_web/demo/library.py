@@ -38,7 +38,7 @@ def syntax(module: str) -> ast.Module:
         return ast.parse(source(module), module)
 
 
-def linger(beats: float = 1) -> None:
+def take_time(beats: float = 1) -> None:
     time.sleep(beats * PACE_SECONDS)
 
 

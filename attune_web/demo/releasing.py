@@ -55,7 +55,7 @@ def plan() -> list[str]:
 
 @step
 def build_archive(package: str) -> str:
-    library.linger(0.5)
+    library.take_time(0.5)
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as packed:
         for module in library.modules(package):
@@ -71,13 +71,13 @@ def sign(package: str, digest: str) -> str:
 
 @step
 def choose_key(package: str) -> str:
-    library.linger(0.25)
+    library.take_time(0.25)
     return f"release-{package}"
 
 
 @step(retries=SIGNING_ATTEMPTS - 1, retry_delay=0.3, backoff="linear")
 def request_signature(package: str, digest: str, key: str) -> str:
-    library.linger(0.25)
+    library.take_time(0.25)
     # Attempts go on being counted after a resume.
     if package == UNLUCKY and current().attempt <= SIGNING_ATTEMPTS:
         raise ConnectionError("the signing service is down (staged: Resume gets past it)")
@@ -86,7 +86,7 @@ def request_signature(package: str, digest: str, key: str) -> str:
 
 @step(retries=MIRROR_ATTEMPTS - 1, retry_delay=3, backoff="linear")
 def upload(digest: str) -> str:
-    library.linger(0.25)
+    library.take_time(0.25)
     if current().attempt < MIRROR_ATTEMPTS:
         raise ConnectionError("the mirror is busy (staged: the last attempt gets through)")
     return f"mirror/{digest[:12]}.zip"

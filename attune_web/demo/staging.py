@@ -17,28 +17,28 @@ STALE_SECONDS = 300
 
 
 @dataclass(frozen=True)
-class Act:
+class Example:
     ref: str
     #: How long an ended run stays the newest.
     interval: float
-    #: A run that ends like this is what the act is there to show.
+    #: A run that ends like this is what the example is there to show.
     stays_if: str | None = None
 
 
 #: The last is at the top of the list.
-ACTS = (
-    Act("demo.review", 45),
-    Act("demo.sync_mirror", 10),
-    Act("demo.audit_package", 20),
-    Act("demo.publish_report", 30),
-    Act("demo.release", 60, stays_if="failed"),
-    Act("demo.index_library", 10),
+EXAMPLES = (
+    Example("demo.review", 45),
+    Example("demo.sync_mirror", 10),
+    Example("demo.audit_package", 20),
+    Example("demo.publish_report", 30),
+    Example("demo.release", 60, stays_if="failed"),
+    Example("demo.index_library", 10),
 )
 
 
-def open_show() -> None:
+def begin() -> None:
     loading.load([str(Path(__file__).parent)])
-    ids = [run.id for act in ACTS for run in _runs(act)]
+    ids = [run.id for example in EXAMPLES for run in _runs(example)]
     latest = Event.objects.filter(root__in=ids).order_by("-id").first()
     if latest and -clock.until(latest.created_at) > STALE_SECONDS:
         for root_id in ids:
@@ -47,24 +47,24 @@ def open_show() -> None:
 
 
 def keep_going() -> None:
-    for act in ACTS:
-        runs = list(_runs(act))
-        if not runs or _is_over(act, runs[0]):
-            operations.start(act.ref, {}, actor=ACTOR)
+    for example in EXAMPLES:
+        runs = list(_runs(example))
+        if not runs or _is_over(example, runs[0]):
+            operations.start(example.ref, {}, actor=ACTOR)
         for old in runs[KEPT_OF_EACH:]:
             with suppress(AttuneError):  # someone has resumed it
                 retention.delete_tree(old.id)
 
 
-def _runs(act: Act) -> ExecutionQuerySet:
+def _runs(example: Example) -> ExecutionQuerySet:
     roots = Execution.objects.without_values().roots()
-    return roots.filter(action_ref=act.ref, started_by=ACTOR).order_by("-id")
+    return roots.filter(action_ref=example.ref, started_by=ACTOR).order_by("-id")
 
 
-def _is_over(act: Act, run: Execution) -> bool:
-    if run.ended_at is None or run.status == act.stays_if:
+def _is_over(example: Example, run: Execution) -> bool:
+    if run.ended_at is None or run.status == example.stays_if:
         return False
-    return -clock.until(run.ended_at) >= act.interval
+    return -clock.until(run.ended_at) >= example.interval
 
 
 def _remove(root_id: int) -> None:

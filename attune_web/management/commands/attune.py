@@ -11,7 +11,7 @@ class Command(BaseCommand):
     requires_system_checks = []
 
     def add_arguments(self, parser: CommandParser) -> None:
-        dispatch.add_subcommands(parser, hosted=True)
+        dispatch.add_subcommands(parser, bundled=False)
 
     def run_from_argv(self, argv: list[str]) -> None:
         self._called_from_command_line = True

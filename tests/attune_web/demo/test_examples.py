@@ -17,7 +17,7 @@ def show(attune, monkeypatch):
     monkeypatch.setattr(review, "sleep", lambda seconds: None)
     monkeypatch.setattr(library, "MODULES_A_PACKAGE", 1)
     monkeypatch.setattr(library, "SHELVES", {"concurrency": ["json"], "formats": ["html", "xml"]})
-    staging.open_show()
+    staging.begin()
     attune.advance(10)
 
 
@@ -64,11 +64,11 @@ def test_ended_runs_are_replaced_and_old_ones_removed(show, attune):
 
 def test_a_quick_restart_carries_on_and_a_late_one_begins_afresh(show):
     own, asking = start("demo.index_module"), newest("publish_report")
-    staging.open_show()
+    staging.begin()
     assert newest("publish_report") == asking
     clock.move(timedelta(hours=1))
-    staging.open_show()
-    assert Execution.objects.count() == len(staging.ACTS) + 1
+    staging.begin()
+    assert Execution.objects.count() == len(staging.EXAMPLES) + 1
     assert Execution.objects.filter(id=own.id).exists()
     assert newest("publish_report") != asking
 

@@ -1,0 +1,8 @@
+from importlib import metadata
+
+
+def installed() -> str:
+    try:
+        return metadata.version("attune-web")
+    except metadata.PackageNotFoundError:  # a checkout that is not installed
+        return "0"

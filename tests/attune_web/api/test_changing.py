@@ -193,8 +193,7 @@ def test_bulk_refuses_a_selection_that_may_not_be_what_was_meant(api, selection,
 
 @pytest.mark.django_db(transaction=True)
 def test_a_thousand_runs_resumed_by_filter_keep_to_their_limit():
-    api, lock, five_at_once = Api(), threading.Lock(), threading.Event()
-    ran = threading.Semaphore(0)
+    api, lock, all_resumed = Api(), threading.Lock(), threading.Event()
     state = {"broken": True, "running": 0, "most": 0}
 
     @action(name="limited", concurrency=5)
@@ -204,12 +203,10 @@ def test_a_thousand_runs_resumed_by_filter_keep_to_their_limit():
         with lock:
             state["running"] += 1
             state["most"] = max(state["most"], state["running"])
-            if state["running"] == 5:
-                five_at_once.set()
-        five_at_once.wait(30)
+        # Or else they would end as fast as they are resumed, with or without a limit.
+        all_resumed.wait()
         with lock:
             state["running"] -= 1
-        ran.release()
 
     def count(status):
         return Execution.objects.filter(status=status).count()
@@ -217,11 +214,15 @@ def test_a_thousand_runs_resumed_by_filter_keep_to_their_limit():
     with Worker(["*"]):
         limited.map(range(1000), return_exceptions=True)
         state["broken"] = False
-        limited.start(1000)
-        body = {"operation": "resume", "filter": {"action_ref": "limited"}}
-        assert api.post("executions/bulk", body) == {"changed": 1000, "skipped": 1}
-        assert all(ran.acquire(timeout=30) for _ in range(1001))
-        eventually(lambda: count("completed") == 1001)
+        try:
+            limited.start(1000)
+            body = {"operation": "resume", "filter": {"action_ref": "limited"}}
+            assert api.post("executions/bulk", body) == {"changed": 1000, "skipped": 1}
+            eventually(lambda: state["running"] >= 5)
+            assert (count("running"), count("requested")) == (5, 996)
+        finally:
+            all_resumed.set()
+        eventually(lambda: count("completed") == 1001, seconds=120)
     assert state["most"] == 5
 
 

@@ -5,6 +5,7 @@ USER may be left out while there is only one.
 
 from argparse import ArgumentParser, Namespace
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.contrib.auth import get_user_model
 from django.core.management import CommandError
@@ -39,9 +40,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     site_url = options.url or conf().SITE_URL or f"http://127.0.0.1:{arguments.PORT}"
-    if not site_url.startswith(("http://", "https://")):
-        raise CommandError(f"--url must start with http:// or https://, and {site_url!r} does not")
+    if not _is_address(site_url):
+        raise CommandError(f"--url must be an address such as https://host, not {site_url!r}")
     output.answer(links.create(_user(options.user, options.grant), site_url))
+
+
+def _is_address(text: str) -> bool:
+    try:
+        url = urlsplit(text)
+    except ValueError:
+        return False
+    return url.scheme in ("http", "https") and bool(url.hostname)
 
 
 def _user(name: str | None, role: str | None) -> Any:

@@ -42,6 +42,8 @@ class Stream(Endpoint):
         `reset` comes first, and whenever changes were missed: read what you need afresh.
         """
         seconds = self.query(StreamQuery).get("seconds", math.inf)
+        if request.method == "HEAD":
+            seconds = 0  # A server that sends none of the body never learns that the caller left.
         feed = _Feed(request, filters.parse(request.query_params), seconds)
         return StreamingHttpResponse(
             aiter(feed) if isinstance(request._request, ASGIRequest) else iter(feed),

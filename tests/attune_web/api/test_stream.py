@@ -3,7 +3,7 @@ import json
 
 import pytest
 from asgiref.sync import async_to_sync, sync_to_async
-from django.test import AsyncClient
+from django.test import AsyncClient, RequestFactory
 
 from attune_web import tokens
 from attune_web.api.views import stream
@@ -39,6 +39,15 @@ def test_changes_that_meet_the_filters_arrive_as_rows(job):
     mine.cancel()
     assert row_in(next(chunks))["status"] == "cancelled"
     response.close()
+
+
+def test_a_head_request_does_not_follow_changes(job):
+    request = RequestFactory(headers=Api("viewer").headers).head(URL)
+    # As a server reads it: the test client would throw the body away unread.
+    chunks = iter(stream.Stream.as_view()(request))
+    assert next(chunks) == RESET
+    job.start()
+    assert next(chunks, None) is None
 
 
 def test_under_asgi_the_stream_is_asynchronous(job):

@@ -139,6 +139,8 @@ def test_an_unknown_id_is_named(command, name, number):
         (["prune"], "give --older-than"),
         (["prune", "--older-than", "soon"], "not an age"),
         (["list", "--status", "lost"], "status: must be among"),
+        (["link", "--url", "flows.example"], "--url must be an address"),
+        (["link", "--url", "http://[::1"], "--url must be an address"),
         (["token", "no spaces"], "cannot create the user"),
     ],
     ids=lambda value: str(value)[:30],

@@ -9,7 +9,7 @@ from django.db.models import F
 from executions import bus, clock, leases, ledger, transitions, values, waiting
 from executions.db import statements
 from executions.leases import Lease
-from executions.models import Event, Execution
+from executions.models import Event, Execution, ExecutionQuerySet
 from executions.models.execution import SUMMARY_LENGTH
 from executions.text import storable
 from executions.waiting import Wait
@@ -51,7 +51,7 @@ class Completion(NamedTuple):
     result: str
 
 
-class _Ended(NamedTuple):
+class Ended(NamedTuple):
     id: int
     parent_id: int | None
     parent_step_id: int | None
@@ -71,16 +71,22 @@ def complete(completions: list[Completion]) -> list[bool]:
         # An artifact is written before the lease is checked, and must not outlast its tree.
         if not values.is_large(result) or leases.standing([lease])[lease]
     ]
-    ended = list(map(_Ended._make, statements.COMPLETE(rows)))
+    ended = list(map(Ended._make, statements.COMPLETE(rows)))
     ledger.transitions([one.id for one in ended])
-    _settle(ended)
+    settle(ended)
     done = {(one.id, one.token) for one in ended}
     return [(lease.execution_id, lease.token) in done for lease, _ in completions]
 
 
 def fail(lease: Lease, failure: Failure) -> None:
     changes = failure.columns(lease.root_id) | transitions.NO_LEASE
-    settle(transitions.apply("fail", lease.row(), actor="", message=failure.summary, **changes))
+    settle(end("fail", lease.row(), message=failure.summary, **changes))
+
+
+def end(operation: str, executions: ExecutionQuerySet, **changes: Any) -> list[Ended]:
+    """Apply an operation that leaves a final status. The caller must `settle` what it returns."""
+    rows = transitions.apply_returning(statements.ENDED_COLUMNS, operation, executions, **changes)
+    return list(map(Ended._make, rows))
 
 
 def retry(
@@ -122,13 +128,8 @@ def retry(
     bus.publish(bus.Topic.READY, [execution.id])
 
 
-def settle(ids: list[int]) -> None:
+def settle(ended: list[Ended]) -> None:
     """Do what follows from these executions having ended."""
-    if ids:
-        _settle(list(map(_Ended._make, statements.ENDED(ids=ids))))
-
-
-def _settle(ended: list[_Ended]) -> None:
     if not ended:
         return
     ids = {one.id for one in ended}

@@ -19,15 +19,25 @@ _COLUMNS = attrgetter(
 )
 
 
-def transitions(ids: Collection[int], actor: str = "", message: str | None = None) -> None:
+def transitions(ids: Collection[int], actor: str = "") -> None:
     """Record the status that each of these executions has just been given."""
     if ids:
-        statements.LOG_TRANSITIONS(
-            ids=list(ids),
-            now=clock.now(),
-            actor=storable(actor, NAME_LENGTH),
-            message=None if message is None else _safe(message, MESSAGE_LENGTH),
-        )
+        actor = storable(actor, NAME_LENGTH)
+        statements.LOG_TRANSITIONS(ids=list(ids), now=clock.now(), actor=actor)
+
+
+def same_transition(
+    ids: list[int], root_id: int, status: str, attempt: int, actor: str, message: str
+) -> None:
+    statements.LOG_SAME_TRANSITION(
+        ids=ids,
+        root=root_id,
+        now=clock.now(),
+        status=status,
+        attempt=attempt,
+        actor=storable(actor, NAME_LENGTH),
+        message=_safe(message, MESSAGE_LENGTH),
+    )
 
 
 def entry(

@@ -63,8 +63,8 @@ def finish_cancel(spared: Execution) -> list[int]:
 def time_out(top: Execution, failure: Failure) -> list[int]:
     event = ledger.record(top.id, top.root_id, Event.Kind.TIMEOUT, failure.summary)
     changes = failure.columns(top.root_id) | {"stopped_by": event.id}
-    ids = transitions.apply("time out", _itself(top), actor="", message=event.message, **changes)
-    return _cancel(Execution.objects.none(), _below(top), event, force=False, ended=ids)
+    ended = ending.end("time out", _itself(top), message=event.message, **changes)
+    return _cancel(Execution.objects.none(), _below(top), event, force=False, already=ended)
 
 
 def pause(top: Execution, *, reason: str = "", actor: str = "") -> list[int]:
@@ -88,19 +88,18 @@ def _cancel(
     below: ExecutionQuerySet,
     event: Event,
     force: bool,
-    ended: Sequence[int] = (),
+    already: Sequence[ending.Ended] = (),
 ) -> list[int]:
     failure = Failure.of(ExecutionCancelled(event.message or "no reason was given"))
     changes = failure.columns(event.root_id) | {"stopped_by": event.id}
-    ids = list(ended)
+    ended = list(already)
     for part in (own, _stoppable(below, force)):
-        ids += transitions.apply(
-            "cancel", part, actor=event.actor, message=event.message, **changes
-        )
+        ended += ending.end("cancel", part, actor=event.actor, message=event.message, **changes)
     if not force:
         # What is left was allowed to finish. The mark keeps it from retrying or spawning.
         below.filter(status="running").update(stopped_by=event.id)
-    ending.settle(ids)
+    ending.settle(ended)
+    ids = [one.id for one in ended]
     bus.publish(bus.Topic.STOPPED, ids)
     return ids
 

@@ -3,6 +3,7 @@
 Claiming, parking, waking and completing are on the hot path and have statements of their own.
 """
 
+from collections import defaultdict
 from typing import Any
 
 from django.core.exceptions import EmptyResultSet
@@ -10,7 +11,7 @@ from django.db import connections
 from django.db.models.sql import UpdateQuery
 
 from executions import clock, ledger
-from executions.db.sql import Among
+from executions.db.sql import Among, Row
 from executions.models import Execution, ExecutionQuerySet
 from executions.statuses import FINAL, TRANSITIONS
 
@@ -24,21 +25,33 @@ NO_ERROR: dict[str, Any] = {
 _IDLE = dict.fromkeys(("wait_reason", "wait_key", "wait_details", "wake_at"))
 
 
-def apply(
+def apply(operation: str, executions: ExecutionQuerySet, **changes: Any) -> list[int]:
+    """Change those of `executions` that the operation applies to, and return their ids."""
+    return [row[0] for row in apply_returning("id", operation, executions, **changes)]
+
+
+def apply_returning(
+    columns: str,
     operation: str,
     executions: ExecutionQuerySet,
     *,
     actor: str = "",
     message: str = "",
     **changes: Any,
-) -> list[int]:
-    """Change those of `executions` that the operation applies to, and return their ids."""
+) -> list[Row]:
+    """As `apply`, returning `columns`, which are SQL and begin with the id."""
     sources, status = TRANSITIONS[operation]
     if status in FINAL:
         changes |= {"ended_at": clock.now(), "deadline": None, "place": None}
-    ids = _update(executions.filter(status__in=sources), {"status": status} | _IDLE | changes)
-    ledger.transitions(ids, actor, message)
-    return ids
+    changing = executions.filter(status__in=sources)
+    rows = _update(changing, {"status": status} | _IDLE | changes, f"{columns}, root_id, attempt")
+    # Reading thousands of rows again for the ledger would take a third as long as changing them.
+    alike = defaultdict(list)
+    for row in rows:
+        alike[row[-2:]].append(row[0])
+    for (root_id, attempt), ids in alike.items():
+        ledger.same_transition(ids, root_id, status, attempt, actor, message)
+    return [row[:-2] for row in rows]
 
 
 def with_ids(ids: list[int]) -> ExecutionQuerySet:
@@ -46,8 +59,8 @@ def with_ids(ids: list[int]) -> ExecutionQuerySet:
     return Execution.objects.filter(Among("id", ids))
 
 
-def _update(executions: ExecutionQuerySet, changes: dict[str, Any]) -> list[int]:
-    """`update`, returning the ids: selecting and locking them first would write each row twice."""
+def _update(executions: ExecutionQuerySet, changes: dict[str, Any], columns: str) -> list[Row]:
+    """`update` with RETURNING: selecting and locking the rows first would write each twice."""
     query: Any = executions.query.chain(UpdateQuery)
     query.add_update_values(changes)
     try:
@@ -55,5 +68,5 @@ def _update(executions: ExecutionQuerySet, changes: dict[str, Any]) -> list[int]
     except EmptyResultSet:
         return []
     with connections[executions.db].cursor() as cursor:
-        cursor.execute(f"{text} RETURNING id", parameters)
-        return sorted(row[0] for row in cursor.fetchall())
+        cursor.execute(f"{text} RETURNING {columns}", parameters)
+        return sorted(cursor.fetchall())

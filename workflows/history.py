@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from executions import clock, db, values
 from executions.db.jobs import Mode
-from executions.db.sql import Among, Row
+from executions.db.sql import Row
 from executions.ending import Failure
 from executions.fields import from_json_text, to_json_text
 from executions.leases import Lease, LeaseLost
@@ -103,10 +103,7 @@ def commit_quickly(lease: Lease, records: Sequence[Record]) -> bool:
 def cancel_open_steps(execution_ids: list[int]) -> None:
     """Those whose worker still has a step in flight are written again when it lets go."""
     if execution_ids:
-        now = clock.now()
-        WorkflowStep.all_passes.filter(Among("execution", execution_ids), ended_at=None).update(
-            status="cancelled", ended_at=now, updated_at=now
-        )
+        statements.CANCEL_OPEN_STEPS(ids=execution_ids, now=clock.now())
 
 
 def idle_running_steps(execution_id: int) -> None:

@@ -65,6 +65,11 @@ LOAD_STEPS = Statement(f"""
     FROM attune_step WHERE execution_id = :id AND superseded = 0 AND step_id > :after
 """)
 
+CANCEL_OPEN_STEPS = Statement("""
+    UPDATE attune_step SET status = 'cancelled', ended_at = :now, updated_at = :now
+    WHERE execution_id IN :ids AND ended_at IS NULL
+""")
+
 OPEN_WORKFLOWS = Statement("""
     INSERT INTO attune_workflow_execution (
         id, execution_id, workflow_def_id, task_graph, stored_variables,

@@ -107,7 +107,7 @@ class PostgreSQLSession:
     def run(self, text: str, parameters: list[Any], wanted: bool) -> list[Row]:
         with self._errors:
             self._replan_now_and_then()
-            quote = self._transformer.as_literal
+            quote = self._quote
             quoted = b",".join([_QUOTED.get(type(one), quote)(one) for one in parameters])
             self._waiting.append(
                 b"EXECUTE %b%b" % (self._prepare(text), b"(%b)" % quoted if quoted else b"")
@@ -131,6 +131,11 @@ class PostgreSQLSession:
         finally:
             self._in_transaction = False
             self._waiting.clear()
+
+    def _quote(self, value: Any) -> bytes:
+        if type(value) is list and set(map(type, value)) == {int}:
+            return b"'{%b}'" % ",".join(map(str, value)).encode()
+        return self._transformer.as_literal(value)
 
     def _before_orm(self, execute: Callable[..., Any], *arguments: Any) -> Any:
         if self._waiting:

@@ -1,7 +1,8 @@
 """Runs one hand-written statement on either database.
 
-In a statement, `:name` is a parameter, `IN :name` takes a list, and `[[...]]` is for
-PostgreSQL alone: SQLite needs no row locks, because it has one writer at a time.
+In a statement, `:name` is a parameter, `IN :name` takes a list, `FROM :name` makes a list of ids
+a table with the column `value`, and `[[...]]` is for PostgreSQL alone: SQLite needs no row locks,
+because it has one writer at a time.
 """
 
 import json
@@ -107,6 +108,8 @@ def _compile(text: str, vendor: str) -> tuple[str, tuple[str, ...]]:
     text = re.sub(r"\[\[(.*?)\]\]", r"\1" if postgresql else "", text)
     among = r"= ANY(\1)" if postgresql else r"IN (SELECT value FROM json_each(\1))"
     text = re.sub(r"IN (:\w+)", among, text)
+    table = r"FROM unnest(\1::bigint[]) value" if postgresql else r"FROM json_each(\1)"
+    text = re.sub(r"FROM (:\w+)", table, text)
     parameter = re.compile(r"(?<!:):(\w+)")
     return parameter.sub("%s", text), tuple(parameter.findall(text))
 

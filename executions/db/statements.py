@@ -77,13 +77,21 @@ INSERT = RowsStatement("""
     ) {rows}
 """)
 
-LOG_TRANSITIONS = Statement("""
+_LOG_TRANSITION = """
     INSERT INTO attune_event (
         execution_id, root_id, created_at, kind, status, attempt, level, actor, message, detail
     )
-    SELECT id, root_id, :now, 'transition', status, attempt, '', :actor,
-        COALESCE(:message, wait_key, ''), ''
+"""
+
+LOG_TRANSITIONS = Statement(f"""
+    {_LOG_TRANSITION}
+    SELECT id, root_id, :now, 'transition', status, attempt, '', :actor, COALESCE(wait_key, ''), ''
     FROM attune_execution WHERE id IN :ids
+""")
+
+LOG_SAME_TRANSITION = Statement(f"""
+    {_LOG_TRANSITION}
+    SELECT value, :root, :now, 'transition', :status, :attempt, '', :actor, :message, '' FROM :ids
 """)
 
 LOG = RowsStatement("""
@@ -219,7 +227,7 @@ WAKE = Statement("""
 
 # Ending
 
-_ENDED = """
+ENDED_COLUMNS = """
     id, parent_id, parent_step_id, awaited, batch_limit, limited,
     EXISTS (SELECT 1 FROM attune_waiter WHERE target_id = attune_execution.id), lease
 """
@@ -231,12 +239,10 @@ COMPLETE = RowsStatement(
         lease_owner = NULL, lease_expires_at = NULL, deadline = NULL, place = NULL,
         stopped_by = NULL, stored_error = NULL, error_summary = ''
     FROM ({{rows}}) v WHERE id = v.column1 AND lease = v.column2 AND status || '' = 'running'
-    RETURNING {_ENDED}
+    RETURNING {ENDED_COLUMNS}
     """,
     types=("bigint", "bigint", "text", "timestamptz"),
 )
-
-ENDED = Statement(f"SELECT {_ENDED} FROM attune_execution WHERE id IN :ids")
 
 TAKE_WAITERS = Statement("DELETE FROM attune_waiter WHERE target_id IN :ids RETURNING waiter_id")
 

@@ -1,6 +1,5 @@
 """Which execution and step the running code belongs to."""
 
-import asyncio
 import functools
 import math
 from collections.abc import Callable, Coroutine, Iterator
@@ -10,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 from asgiref.sync import markcoroutinefunction
 
+from executions.event_loop import in_event_loop
 from workflows import threads
 from workflows.callers import Caller
 
@@ -78,10 +78,6 @@ def check_bare_call(name: str, is_async: bool) -> None:
             f"{name} is {sort}, and was called from {code} code; use `{name}.call(...)` in a "
             f"`def`, and `await {name}.acall(...)` in an `async def`"
         )
-
-
-def in_event_loop() -> bool:
-    return asyncio._get_running_loop() is not None
 
 
 def _checked_caller(what: str) -> Caller:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from executions import clock, db, tree
+from executions.event_loop import in_event_loop
 from workflows import catalog, operations, starting
 from workflows.callers import Caller, Launch, in_thread
-from workflows.context import async_call, caller, in_event_loop, perform
+from workflows.context import async_call, caller, perform
 from workflows.operations import NOTHING
 
 R = TypeVar("R")

@@ -4,7 +4,6 @@ Work joins the caller's transaction if there is one. Otherwise it commits by its
 again after a deadlock or a busy database, so it must change nothing but the database.
 """
 
-import asyncio
 import logging
 import random
 import threading
@@ -21,6 +20,7 @@ from executions.db import locks, writer
 from executions.db.failures import Unsure, is_contention, is_outage
 from executions.db.jobs import Job, Mode, perform
 from executions.db.sql import on_postgresql
+from executions.event_loop import in_event_loop
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -71,14 +71,10 @@ def write_together(
 
 
 def _bound(work: Callable[[], T]) -> Callable[[], T]:
-    return work if _under_event_loop() else partial(copy_context().run, work)
-
-
-def _under_event_loop() -> bool:
-    """There, as in a notebook, Django keeps connections by context. Work that ran in another
-    context would open a second connection, and wait for the lock of its own transaction.
+    """Under an event loop, as in a notebook, Django keeps connections by context. Work that ran in
+    another context would open a second connection, and wait for the lock of its own transaction.
     """
-    return asyncio._get_running_loop() is not None
+    return work if in_event_loop() else partial(copy_context().run, work)
 
 
 def _call_each(works: list[Callable[[], Any]]) -> list[Any]:
@@ -127,7 +123,7 @@ def _insist(job: Job) -> Any:
 
 def _attempt(job: Job) -> Any:
     for_worker = patience.get() is not None
-    if not job.apart and not _under_event_loop() and (shared := writer.current(for_worker)):
+    if not job.apart and not in_event_loop() and (shared := writer.current(for_worker)):
         try:
             # A worker's threads queue even to read, so that they need no connections.
             return shared.submit(job, queue=job.mode is not Mode.READ or for_worker)

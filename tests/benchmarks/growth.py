@@ -41,14 +41,15 @@ SHAPES = [
 
 
 def shapes(scale):
-    def timed(flow, size, expected):
-        return harness.median_seconds(lambda: harness.check(flow(size), expected(size)))
-
     rows = []
     for title, flow, full, expected in SHAPES:
         size = int(full * scale)
-        small, large = timed(flow, size // 10, expected), timed(flow, size, expected)
-        rows.append([title, f"{size:,}", f"{large:.2f} s", f"{large / small:.1f}"])
+
+        def run(n, flow=flow, expected=expected):
+            harness.check(flow(n), expected(n))
+
+        large, ratio = harness.growth(run, size)
+        rows.append([title, f"{size:,}", f"{large:.2f} s", f"{ratio:.1f}"])
     return rows
 
 

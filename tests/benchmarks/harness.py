@@ -47,6 +47,20 @@ def median_seconds(work, rounds=3):
     return statistics.median(seconds(work) for _ in range(rounds))
 
 
+def growth(run, size, rounds=3):
+    """The seconds of `run(size)`, and their ratio to those of a tenth of the size, as medians.
+
+    The two take turns, and the tenth is run ten times, so that a machine whose speed drifts
+    shows each the same speed for as long.
+    """
+    pairs = [
+        (seconds(lambda: [run(size // 10) for _ in range(10)]) / 10, seconds(lambda: run(size)))
+        for _ in range(rounds)
+    ]
+    ratios = [large / small for small, large in pairs]
+    return statistics.median(large for _, large in pairs), statistics.median(ratios)
+
+
 def check(actual, expected):
     if actual != expected:
         raise SystemExit(f"wrong result: {str(actual)[:200]} instead of {str(expected)[:200]}")

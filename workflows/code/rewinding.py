@@ -6,9 +6,8 @@ from functools import partial
 from django.db.models import Max
 
 from executions import tree
-from executions.errors import InvalidInput
 from executions.models import Execution, ExecutionQuerySet
-from workflows import passes, resuming
+from workflows import passes, resuming, return_points
 from workflows.drivers import ResumeRequest, Rewind
 from workflows.errors import ResumeRefused
 from workflows.history import Record
@@ -19,18 +18,10 @@ NAMED_AT_MOST = 5
 
 
 def plan(execution: Execution, request: ResumeRequest) -> Rewind:
-    step_id = request.from_step or execution.failed_step_id
+    step_id = return_points.choose(execution, request)
     if step_id is None:
-        if request.result is not None:
-            raise ResumeRefused(
-                f"{execution} did not end in a step's error; say which step the result is for",
-                ("from_step",),
-            )
-        return Rewind(["from where it stopped"])
-    step = _steps(execution).filter(step_id=step_id).first()
-    if step is None:
-        problem = f"{execution} has no step {step_id}"
-        raise InvalidInput(problem, {"from_step": problem})
+        return Rewind([return_points.WHERE_IT_STOPPED])
+    step = _steps(execution).get(step_id=step_id)
     if request.from_step is None and not request.force:
         _refuse_after_clean_up(execution, step)
     above = [one.step_id for one in step.get_ancestors().without_values()]

@@ -15,9 +15,10 @@ from django.db import connection
 
 from executions.creation import Origin
 from executions.db.failures import is_lock_timeout, is_transient
+from executions.event_loop import in_event_loop
 from workflows import starting
 from workflows.callers import Caller, seconds_until
-from workflows.context import acting_as, in_event_loop
+from workflows.context import acting_as
 from workflows.definitions import FunctionDefinition
 from workflows.runtime import connections
 from workflows.runtime.claim import Claim

@@ -10,8 +10,8 @@ from typing import Self, TypeVar
 from executions import bus, listener
 from executions.conf import conf
 from executions.db import writer
+from executions.event_loop import in_event_loop
 from executions.text import checked_name
-from workflows.context import in_event_loop
 from workflows.definitions import check_concurrency
 from workflows.runtime import connections, upkeep
 from workflows.runtime.dispatcher import Dispatcher

@@ -104,7 +104,7 @@ def task_with(keys):
         (task_with("on-success: b"), "4: warning: task a: unknown key 'on-success' is ignored"),
         (NOOP + "parameters: {a: {type: strin}}\n", "4: parameters: there is no type 'strin'"),
         (NOOP + "parameters: {a: {type: string.}}\n", "4: parameters: there is no type"),
-        (NOOP + "parameters: {a: {minimum: x}}\n", "4: parameters: a.minimum: 'x' is not of type"),
+        (NOOP + "parameters: {a: {minimum: x}}\n", '4: parameters: a.minimum: "x" is not of type'),
         (NOOP + "parameters: {a: {Secrit: true}}\n", "4: warning: parameters: unknown key 'Secrit"),
         (NOOP + "output: {type: object, $defs: {a: {$ref: '#/$defs/a'}}}", "4: output: one of $d"),
         (NOOP + "label:\xa0a\nvars: {}\n", "4: a no-break space stands where"),

@@ -8,7 +8,7 @@ from typing import Any
 from jsonschema import Draft202012Validator
 
 from executions.errors import InvalidInput
-from workflows import flat_schemas, patterns, schemas
+from workflows import flat_schemas, patterns, schemas, spelling
 from workflows.graph.files.document import Map, Seq, to_plain
 from workflows.graph.files.fields import Fields
 from workflows.schemas import Schema
@@ -54,7 +54,7 @@ def read(owner: Fields, spellings: tuple[str, ...]) -> Schema | None:
     schema = flat_schemas.to_json_schema(to_plain(fields.given))
     for error in _META.iter_errors(schema):
         path = list(error.absolute_path)[0 if is_whole else 1 :]
-        problem = f"{fields.subject}{'.'.join(map(str, path))}: {error.message}"
+        problem = f"{fields.subject}{'.'.join(map(str, path))}: {spelling.as_json(error.message)}"
         owner.report.error(_line(fields.given, path), problem)
     if not all(problem.is_warning for problem in owner.report.problems[known:]):
         return None

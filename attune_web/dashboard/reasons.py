@@ -14,6 +14,7 @@ from workflows.models import WorkerRecord
 
 #: What tells most comes first.
 _WAITS = (WaitReason.USER, WaitReason.RETRY, WaitReason.EVENT, WaitReason.UNTIL)
+_TELLS_NOTHING = 2 + len(_WAITS)
 
 
 class Reasons:
@@ -60,19 +61,21 @@ class Reasons:
                 candidates += [(top.id, one) for one in live.order_by("-id")[:20]]
         ranked = [(self._rank(one), top_id, one) for top_id, one in candidates]
         ranked.sort(key=lambda entry: entry[0], reverse=True)
-        return {top_id: one for rank, top_id, one in ranked if rank < 9}
+        return {top_id: one for rank, top_id, one in ranked if rank < _TELLS_NOTHING}
 
     @cached_property
     def _workers(self) -> list[WorkerRecord]:
         return list(WorkerRecord.objects.alive())
 
     def _rank(self, execution: Execution) -> int:
-        """Lower tells more, and 9 tells nothing."""
+        """Lower tells more."""
         if execution.status == Status.REQUESTED:
-            return 0 if self.is_unserved(execution) else 9
+            return 0 if self.is_unserved(execution) else _TELLS_NOTHING
         if execution.status == Status.PAUSED:
             return 1
-        return 2 + _WAITS.index(execution.wait_reason) if execution.wait_reason in _WAITS else 9
+        if execution.wait_reason in _WAITS:
+            return 2 + _WAITS.index(execution.wait_reason)
+        return _TELLS_NOTHING
 
     def _stopped(self, execution: Execution) -> SafeString:
         self.prepare([execution])

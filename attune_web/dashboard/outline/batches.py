@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from django.db.models import Count
 
+from attune_web.dashboard.causes import BROKEN
 from attune_web.dashboard.outline.levels import NOTABLE
 from attune_web.dashboard.tallies import ORDER, Tally
 from executions import paths
@@ -18,7 +19,7 @@ NARROW = 500
 #: These create all their children in one transaction, so no sibling's id falls among them.
 _AT_ONCE = ("map", "task", "generation")
 #: An overview shows some of each group.
-_GROUPS = (("failed", "timeout"), ("running", "waiting", "paused", "requested"))
+_GROUPS = (BROKEN, ("running", "waiting", "paused", "requested"))
 
 
 @dataclass

@@ -9,6 +9,7 @@ from django.db.models.lookups import IsNull
 
 from attune_web.dashboard import statements
 from attune_web.dashboard.addresses import Address
+from attune_web.dashboard.causes import BROKEN
 from attune_web.dashboard.outline import batches
 from attune_web.dashboard.outline.batches import Batch
 from attune_web.dashboard.outline.levels import NOTABLE, Gap, Level
@@ -132,5 +133,5 @@ def _notable_steps(steps: StepQuerySet) -> set[int]:
 
 def _notable(children: ExecutionQuerySet) -> set[int]:
     ids = children.order_by("id").values_list("id", flat=True)
-    failed = ids.filter(status__in=("failed", "timeout"))
+    failed = ids.filter(status__in=BROKEN)
     return {*failed[:NOTABLE], *ids.filter(status__in=LIVE)[:NOTABLE]}

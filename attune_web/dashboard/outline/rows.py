@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from attune_web.dashboard import times
+from attune_web.dashboard.causes import BROKEN
 from attune_web.dashboard.outline.bars import Bars
 from attune_web.dashboard.outline.levels import Gap
 from attune_web.dashboard.outline.nodes import Node, Skip
@@ -105,7 +106,7 @@ def _describe_execution(row: Row, execution: Execution, reasons: Reasons) -> Non
     task = execution.workflow_task or {}
     if task.get("task_index") is not None:
         row.verb = f"item {task['task_index']}"
-    if execution.status in ("failed", "timeout") and execution.cause_id == execution.id:
+    if execution.status in BROKEN and execution.cause_id == execution.id:
         row.note, row.is_error = storable(execution.error_summary, NOTE_LENGTH), True
     elif execution.status == "failed":
         row.note = f"because of #{execution.cause_id}"

@@ -42,6 +42,13 @@ def operator_required(view: View) -> View:
     return _guard(view, access.can_operate)
 
 
+def non_atomic(view: View) -> View:
+    """Exempt a view from `ATOMIC_REQUESTS` on each of the host's databases."""
+    for alias in settings.DATABASES:
+        view = transaction.non_atomic_requests(alias)(view)
+    return view
+
+
 def sign_in_url(then: str | None = None) -> str:
     page = conf().SIGN_IN_URL or "attune:sign_in"
     return redirect_to_login(then, page).url if then else resolve_url(page)
@@ -98,9 +105,7 @@ def _guard(view: View, allows: Callable[[Any], bool] | None) -> View:
     guarded: Any = awaitable if iscoroutinefunction(view) else blocking
     # Django's LoginRequiredMiddleware would answer a fragment's request with a page.
     guarded.login_required = False
-    for alias in settings.DATABASES:
-        guarded = transaction.non_atomic_requests(alias)(guarded)
-    return cast(View, guarded)
+    return cast(View, non_atomic(guarded))
 
 
 def _refusal(request: HttpRequest, allows: Callable[[Any], bool] | None) -> HttpResponse | None:

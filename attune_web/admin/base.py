@@ -4,14 +4,12 @@ from collections.abc import Callable
 from functools import cached_property, wraps
 from typing import Any
 
-from django.conf import settings
 from django.contrib import admin, messages
 from django.core.paginator import Paginator
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import URLPattern, reverse
 
-from attune_web import access
+from attune_web import access, guards
 from executions.errors import AttuneError
 from executions.text import storable
 
@@ -111,6 +109,4 @@ class ReadOnlyAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
                 name = f"admin:{self.opts.app_label}_{self.opts.model_name}_changelist"
                 return HttpResponseRedirect(reverse(name, current_app=self.admin_site.name))
 
-        for alias in settings.DATABASES:
-            guarded = transaction.non_atomic_requests(alias)(guarded)
-        return guarded
+        return guards.non_atomic(guarded)

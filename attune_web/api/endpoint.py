@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from django.conf import settings
-from django.db import transaction
 from django.db.models import QuerySet
 from django.utils.cache import patch_cache_control
 from rest_framework.metadata import SimpleMetadata
@@ -12,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from attune_web import access
+from attune_web import access, guards
 from attune_web.api import bodies, errors
 from attune_web.api.authentication import (
     SessionAuthentication,
@@ -39,10 +37,7 @@ class Endpoint(APIView):
 
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
-        view = super().as_view(**initkwargs)
-        for alias in settings.DATABASES:
-            view = transaction.non_atomic_requests(alias)(view)
-        return view
+        return guards.non_atomic(super().as_view(**initkwargs))
 
     def permission_denied(self, request: Request, *args: Any, **kwargs: Any) -> NoReturn:
         if not request.successful_authenticator:

@@ -12,7 +12,6 @@ from functools import partial, wraps
 from typing import Any
 
 from django.core.handlers.asgi import ASGIRequest
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
@@ -28,7 +27,6 @@ DIGESTS = "Attune-Digests"
 
 
 def page(build: Callable[..., Page]) -> View:
-    @transaction.non_atomic_requests
     @require_safe
     @wraps(_answer)
     def view(request: HttpRequest, **arguments: Any) -> HttpResponse:

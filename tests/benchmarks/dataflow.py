@@ -1,7 +1,5 @@
 """Whether a dataflow's loop costs the same per generation however long it runs."""
 
-from functools import partial
-
 from tests.benchmarks import harness
 
 #: A loop ten times as long may take at most this many times as long.
@@ -28,7 +26,7 @@ def main():
     def loop(generations):
         harness.check(count(b=generations - 2)["a"], generations)
 
-    sizes = (10, 100) if options.quick else (100, 1_000)
+    size = 100 if options.quick else 1_000
     # Without lingering every generation is a fresh claim, as when workers take turns.
     modes = {"kept in memory": {}, "reloaded each generation": {"LINGER_SECONDS": 0}}
     rows, ratios = [], []
@@ -36,10 +34,10 @@ def main():
         for mode, settings in modes.items():
             with override_settings(ATTUNE=settings), Worker():
                 loop(5)
-                short, long = (harness.median_seconds(partial(loop, size)) for size in sizes)
-            ratios.append(long / short)
-            rows.append([mode, f"{short:.2f} s", f"{long:.2f} s", f"{ratios[-1]:.1f}"])
-    header = ["The run is", *(f"{size:,} generations" for size in sizes), f"Ratio (≤ {TARGET})"]
+                seconds, ratio = harness.growth(loop, size)
+            ratios.append(ratio)
+            rows.append([mode, f"{seconds:.2f} s", f"{ratio:.1f}"])
+    header = ["The run is", f"{size:,} generations", f"Ratio to a tenth (≤ {TARGET})"]
     harness.print_table(f"A dataflow's loop on {vendor}", header, rows)
     if max(ratios) > TARGET and not options.quick:
         raise SystemExit(f"the longer loop took over {TARGET} times as long")

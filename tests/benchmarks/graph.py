@@ -43,29 +43,29 @@ def same(n: int):
     return {"n": n}
 
 
-def measure(folder, text, size):
-    file = folder / "flow.yaml"
-    file.write_text(f"ref: bench.flow\nversion: 1\n{text}")
-    harness.check(loading.load([str(file)]), [])
-    return harness.median_seconds(
-        lambda: harness.check(start("bench.flow", n=size).result()["n"], size)
+def measure(folder, text, full):
+    for size in (full // 10, full):
+        file = folder / f"flow{size}.yaml"
+        file.write_text(f"ref: bench.flow{size}\nversion: 1\n{text(size)}")
+        harness.check(loading.load([str(file)]), [])
+    return harness.growth(
+        lambda size: harness.check(start(f"bench.flow{size}", n=size).result()["n"], size), full
     )
 
 
 def main():
     scale = 10 if harness.arguments(__doc__).quick else 1
     works = {
-        "items": (lambda size: ITEMS, 1_000 // scale),
-        "passes of a loop": (lambda size: LOOP, 100 // scale),
-        "branches of a fork": (fork, 100 // scale),
+        "items": (lambda size: ITEMS, 10_000 // scale),
+        "passes of a loop": (lambda size: LOOP, 1_000 // scale),
+        "branches of a fork": (fork, 1_000 // scale),
     }
     rows, ratios = [], {}
     with harness.scratch_database() as vendor, tempfile.TemporaryDirectory() as folder, Worker():
         for name, (text, size) in works.items():
-            few, many = (measure(Path(folder), text(n), n) for n in (size, size * 10))
-            ratios[name] = many / few
-            rows.append([f"{size:,} {name}", f"{few:.2f}", f"{many:.2f}", f"{many / few:.1f}"])
-    header = ["Work", "Seconds", "Ten times as many", "Ratio"]
+            seconds, ratios[name] = measure(Path(folder), text, size)
+            rows.append([f"{size:,} {name}", f"{seconds:.2f}", f"{ratios[name]:.1f}"])
+    header = ["Work", "Seconds", "Times as long as a tenth of it"]
     harness.print_table(f"Graphs on {vendor}, median of 3", header, rows)
     if scale == 1 and ratios["items"] > ITEMS_RATIO_AT_MOST:
         raise SystemExit(f"ten times the items took over {ITEMS_RATIO_AT_MOST} times as long")

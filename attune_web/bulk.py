@@ -21,6 +21,13 @@ OPERATIONS: dict[str, tuple[Callable[..., object], tuple[str, ...]]] = {
     "rerun": (operations.rerun, ()),
     "signal": (operations.send, ("name", "payload")),
 }
+_DONE = {
+    "cancel": "Cancelled",
+    "pause": "Paused",
+    "resume": "Resumed",
+    "rerun": "Reran",
+    "signal": "Signalled",
+}
 
 
 def by_ids(operation: str, ids: Iterable[int], *, actor: str = "", **options: Any) -> Tally:
@@ -36,6 +43,11 @@ def by_ids(operation: str, ids: Iterable[int], *, actor: str = "", **options: An
 
 def by_filter(operation: str, data: Mapping[str, Any], *, actor: str = "", **options: Any) -> Tally:
     return by_ids(operation, matching(data), actor=actor, **options)
+
+
+def in_words(operation: str, tally: Tally) -> str:
+    rest = f"; skipped {tally.skipped:,} that it does not apply to" if tally.skipped else ""
+    return f"{_DONE[operation]} {tally.changed:,}{rest}."
 
 
 def matching(data: Mapping[str, Any]) -> list[int]:

@@ -62,19 +62,18 @@ class OperableAdmin(ReadOnlyAdmin):
 
     @admin.action(description="Cancel, with their subtrees", permissions=["operate"])
     def cancel(self, request: HttpRequest, queryset: Any) -> None:
-        self._apply("cancel", "Cancelled", request, queryset)
+        self._apply("cancel", request, queryset)
 
     @admin.action(description="Pause, with their subtrees", permissions=["operate"])
     def pause(self, request: HttpRequest, queryset: Any) -> None:
-        self._apply("pause", "Paused", request, queryset)
+        self._apply("pause", request, queryset)
 
     @admin.action(description="Resume", permissions=["operate"])
     def resume(self, request: HttpRequest, queryset: Any) -> None:
-        self._apply("resume", "Resumed", request, queryset)
+        self._apply("resume", request, queryset)
 
-    def _apply(self, operation: str, done: str, request: HttpRequest, queryset: Any) -> None:
+    def _apply(self, operation: str, request: HttpRequest, queryset: Any) -> None:
         ids = bulk.ids_of(queryset)
-        changed, skipped = bulk.by_ids(operation, ids, actor=access.actor(request.user))
-        level = messages.SUCCESS if changed else messages.WARNING
-        rest = f"; skipped {skipped:,} that it does not apply to" if skipped else ""
-        self.message_user(request, f"{done} {changed:,}{rest}.", level)
+        tally = bulk.by_ids(operation, ids, actor=access.actor(request.user))
+        level = messages.SUCCESS if tally.changed else messages.WARNING
+        self.message_user(request, bulk.in_words(operation, tally), level)

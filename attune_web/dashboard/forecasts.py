@@ -9,6 +9,8 @@ from workflows import operations
 
 #: Planning takes queries for each failed execution that it meets, so more are not planned for.
 PLANNED_AT_MOST = 50
+#: Planning reads every execution that a pause or cancel stopped.
+STOPPED_AT_MOST = 1_000
 RERUNS_LISTED = 8
 
 
@@ -19,12 +21,16 @@ class Forecast:
     #: What runs again, in words, and how much more does.
     reruns: list[str]
     unlisted: int = 0
+    #: There is no count because too many were stopped, not because too many failed.
+    is_wide: bool = False
 
 
 def of_resume(execution: Execution, from_step: int | None, supplying: bool) -> Forecast:
     """It refuses as the resume would, unless there is too much to plan."""
     if _failures_around(execution, below=not supplying) > PLANNED_AT_MOST:
         return Forecast(None, [] if from_step else _deepest_rerun(execution))
+    if execution.status != Status.FAILED and _stopped_around(execution) > STOPPED_AT_MOST:
+        return Forecast(None, [], is_wide=True)
     result = None if supplying else operations.NOTHING
     plan = operations.plan_resume(execution.id, from_step=from_step, result=result)
     reruns = plan.reruns
@@ -40,6 +46,13 @@ def _failures_around(execution: Execution, below: bool) -> int:
         lines.append(Execution.objects.filter(superseded=0).below(execution))
     failed = (line.filter(status__in=causes.BROKEN).order_by() for line in lines)
     return sum(len(line.values_list("id")[: PLANNED_AT_MOST + 1]) for line in failed)
+
+
+def _stopped_around(execution: Execution) -> int:
+    """In its whole tree, counted only until they are too many."""
+    stopped = Execution.objects.filter(status__in=(Status.PAUSED, Status.CANCELLED))
+    in_tree = stopped.below(Execution(id=execution.root_id)).order_by()
+    return in_tree[: STOPPED_AT_MOST + 1].count()
 
 
 def _deepest_rerun(execution: Execution) -> list[str]:

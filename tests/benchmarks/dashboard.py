@@ -28,6 +28,7 @@ REQUESTS = {
     "Wide tree, logs": ("/executions/{wide}/?tab=logs", None),
     "Wide tree, ledger": ("/executions/{wide}/?tab=ledger", None),
     "Wide tree, cancel dialog": ("/executions/{wide}/cancel/", None),
+    "Wide tree, resume dialog": ("/executions/{paused}/resume/", None),
     "Chain": ("/executions/{chain}/", None),
     "Chain, deepest": ("/executions/{deepest}/", None),
     "Many steps": ("/executions/{long}/", None),
@@ -49,7 +50,7 @@ def fill(rows, width, depth, steps):
 
     for days in range(20, 0, -1):
         old = seed_one(action_ref="common", created_at=clock.now() - timedelta(days=days))
-        trees.multiply(old, (rows - width - depth) // 20 - 1)
+        trees.multiply(old, (rows - 2 * width - depth) // 20 - 1)
     seed(50, status="failed", action_ref="common")
     asked = {"name": "go", "step_id": 1, "prompt": "Go?", "schema": {"type": "boolean"}}
     seed(20, status="waiting", wait_reason="user", wait_details=asked)
@@ -58,6 +59,7 @@ def fill(rows, width, depth, steps):
         "chain": chain,
         "deepest": deepest,
         "long": trees.long(steps),
+        "paused": trees.paused(width),
         "wide": trees.wide(width),
     }
     if connection.vendor == "postgresql":  # as autovacuum would; nothing analyses SQLite

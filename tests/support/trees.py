@@ -5,6 +5,7 @@ from django.db import connection
 from executions import clock
 from executions.models import Event, Execution
 from tests.support.seeding import seed, seed_one, seed_steps
+from workflows import operations
 
 ERROR = "ValueError: out of stock"
 
@@ -23,6 +24,16 @@ def wide(count):
     seed(5, top, "waiting", wait_reason="until", wait_details=until, **member)
     multiply(seed_one(top, "requested", held=True, started_at=None, **member), count - done - 9)
     _write_ledger(top)
+    return top
+
+
+def paused(count):
+    """A map of which nothing had begun."""
+    top = seed_one(None, "waiting", action_ref="wide", **_waiting_for(count))
+    operations.pause(top.id)
+    top.refresh_from_db()
+    member = {"action_ref": "item", "parent_step_id": 1, "stopped_by": top.stopped_by}
+    multiply(seed_one(top, "paused", **member), count - 2)
     return top
 
 

@@ -14,21 +14,18 @@ from attune_web.dashboard.views.executions import conditions_of
 from executions.errors import AttuneError, InvalidInput
 from workflows.operations import Tally
 
-_PAST = {"cancel": "Cancelled", "pause": "Paused", "resume": "Resumed", "rerun": "Reran"}
-
 
 @operating
 @require_POST
 def apply(request: HttpRequest) -> HttpResponse:
     operation = request.POST.get("operation", "")
     try:
-        changed, skipped = _apply(request, operation)
+        tally = _apply(request, operation)
     except forms.ValidationError as error:
         return HttpResponse(part("executions/bulk_refusal", {"refusal": error.messages[0]}))
     except AttuneError as error:
         return HttpResponse(part("executions/bulk_refusal", {"refusal": error}))
-    rest = f"; skipped {skipped:,}, to which it did not apply" if skipped else ""
-    return done(f"{_PAST.get(operation, 'Signalled')} {changed:,}{rest}.")
+    return done(bulk.in_words(operation, tally))
 
 
 def _apply(request: HttpRequest, operation: str) -> Tally:

@@ -10,7 +10,7 @@ from django.urls import reverse
 from django.views.decorators.http import require_http_methods
 from django_htmx.http import HttpResponseClientRedirect
 
-from attune_web import access
+from attune_web import access, signalling
 from attune_web.dashboard import forecasts
 from attune_web.dashboard.addresses import Address
 from attune_web.dashboard.pane import Pane
@@ -132,8 +132,9 @@ def _would_signal(request: HttpRequest, execution: Execution) -> Context:
 
 def _signal(request: HttpRequest, execution: Execution, actor: str) -> HttpResponse:
     name, payload = request.POST.get("name", ""), request.POST.get("payload", "")
-    operations.send(execution.id, name, parse_loosely(payload) if payload else None, actor=actor)
-    return done(f"Sent “{name}” to {execution}.")
+    value = parse_loosely(payload) if payload else None
+    reply = signalling.send(execution.id, name, value, actor=actor)
+    return done(f"Sent “{name}” to {execution}. {reply.get('warning', '')}".strip())
 
 
 cancel = _control("cancel", _would_cancel, _cancel)

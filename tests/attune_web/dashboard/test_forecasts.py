@@ -3,7 +3,7 @@
 import pytest
 
 from attune_web.dashboard import forecasts
-from tests.support import runs
+from tests.support import runs, trees
 from workflows import step, workflow
 
 
@@ -58,3 +58,14 @@ def test_a_resume_too_large_to_plan_is_refused_when_it_is_tried(site, ran, flows
     page = site.post(f"/executions/{handle.id}/resume/?step=9", expect=200)
 
     assert "has no step 9" in page["dialog-refusal"]
+
+
+def test_a_wide_pause_is_counted_only_up_to_a_bound(site, monkeypatch):
+    monkeypatch.setattr(forecasts, "STOPPED_AT_MOST", 5)
+    top = trees.paused(6)
+    assert "This reopens 6 executions" in dialog(site, top)["plan"]
+
+    monkeypatch.setattr(forecasts, "STOPPED_AT_MOST", 4)
+    assert "everything that was stopped with it" in dialog(site, top)["plan"]
+    done = site.post(f"/executions/{top.id}/resume/").response["HX-Trigger"]
+    assert "Resumed 6 executions" in done

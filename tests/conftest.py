@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from django.conf import settings
 
@@ -7,6 +9,11 @@ from workflows import Worker, registry
 from workflows.schedules.declarations import declared
 
 ON_POSTGRESQL = "postgresql" in settings.DATABASES["default"]["ENGINE"]
+
+
+def pytest_collection_finish():
+    """Searching all that is imported for garbage took a tenth of the time, in long pauses."""
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):

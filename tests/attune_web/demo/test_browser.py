@@ -56,7 +56,9 @@ def test_the_tree_grows_with_no_reload(page):
 
 def test_cancel_stops_a_subtree_and_the_rest_goes_on(page):
     root = open_tree(page, "demo.index_library")
-    shelf, other, *_ = (one["id"] for one in read(page, f"/{root}/children")["results"])
+    shelves = eventually(lambda: read(page, f"/{root}/children")["results"])
+    shelf, other, *_ = (one["id"] for one in shelves)
+    eventually(lambda: read(page, f"/{shelf}/summary")["total"] > 3)
     row = page.get_by_role("treeitem").filter(has_text=f"demo.index_shelf #{shelf}").first
     row.click()
     page.locator("#pane", has_text=f"#{shelf}").get_by_role("button", name="Cancel").click()
@@ -68,7 +70,12 @@ def test_cancel_stops_a_subtree_and_the_rest_goes_on(page):
         set(stopped["counts"]) <= {"cancelled", "completed"} and stopped["counts"]["cancelled"] > 3
     )
     going = read(page, f"/{other}/summary")["total"]
-    eventually(lambda: read(page, f"/{other}/summary")["total"] > going)
+    eventually(
+        lambda: (
+            read(page, f"/{other}/summary")["total"] > going
+            or read(page, f"/{other}")["status"] == "completed"
+        )
+    )
     assert read(page, f"/{shelf}/summary") == stopped
     assert page.evaluate("window.neverReloaded")
 

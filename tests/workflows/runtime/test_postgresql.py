@@ -66,6 +66,9 @@ def takeovers():
 
 
 def test_every_thread_reconnects_after_a_restart_and_none_leaks(cluster, flows, desk, tmp_path):
+    def is_listening():
+        return cluster.ask(f"{CLIENTS} AND query LIKE 'LISTEN%'")
+
     def restart(stop):
         outages = fleet.log.count("The database is unavailable")
         stop()
@@ -74,10 +77,11 @@ def test_every_thread_reconnects_after_a_restart_and_none_leaks(cluster, flows, 
         cluster.start()
         back = clock.now()
         eventually(WorkerRecord.objects.filter(seen_at__gt=back).exists)
-        eventually(lambda: cluster.ask(f"{CLIENTS} AND query LIKE 'LISTEN%'"))
+        eventually(is_listening)
 
     with Fleet([FLOWS], tmp_path, workers=1, slots=1, LEASE_SECONDS=4) as fleet:
         assert result(flows.querying.start(10)) == 10
+        eventually(is_listening)
         before = cluster.ask(CLIENTS)
         restart(cluster.stop)
         assert result(flows.querying.start(10)) == 10

@@ -8,7 +8,7 @@ Duration = float | timedelta
 LONG_AGO = datetime.min.replace(tzinfo=UTC)
 
 _LONGEST = timedelta(days=365 * 1000).total_seconds()
-_ROUND_TRIP = timedelta(seconds=0.25)
+_TOLERANCE = timedelta(seconds=0.25)
 
 _skew = timedelta(0)
 _moved = timedelta(0)
@@ -26,12 +26,17 @@ def until(moment: datetime) -> float:
     return (moment - now()).total_seconds()
 
 
-def follow(server_timestamp: float) -> None:
-    """Adopt the server's time, unless the difference is small enough to be the round trip."""
+def follow(server_timestamp: float, asked_at: float) -> None:
+    """Adopt the server's time, which it read at some moment since `asked_at`, by `time.time`.
+
+    A slow answer is no sign of skew, so the clock is set only if it cannot have been right.
+    """
     global _skew
-    skew = timedelta(seconds=server_timestamp - time.time())
-    if abs(skew - _skew) > _ROUND_TRIP:
-        _skew = skew if abs(skew) > _ROUND_TRIP else timedelta(0)
+    least = timedelta(seconds=server_timestamp - time.time())
+    most = timedelta(seconds=server_timestamp - asked_at)
+    if not least - _TOLERANCE <= _skew <= most + _TOLERANCE:
+        nearest = min(max(timedelta(0), least), most)
+        _skew = nearest if abs(nearest) > _TOLERANCE else timedelta(0)
 
 
 def move(by: timedelta) -> None:

@@ -1,4 +1,4 @@
-"""Cancel, pause and timeout. The caller holds the tree's lock, so nothing is spawned meanwhile.
+"""Cancel, pause and timeout. The caller has held the tree's lock since it read `top`.
 
 A stopped execution keeps its lease until the step in flight has ended, so that the step's result
 is still recorded and a resume waits for it. Each is marked with the ledger entry of the operation,
@@ -32,7 +32,7 @@ def cancel(
     A graph's task takes its graph with it, unless `alone` or without `cascade`.
     """
     own, below = _extent(top, cascade, alone)
-    if not own.live().exists() and not _stoppable(below, force).exists():
+    if top.is_final and not _stoppable(below, force).exists():
         return []
     event = ledger.record(top.id, top.root_id, Event.Kind.CANCEL, reason, actor=actor)
     return _cancel(own, below, event, force)

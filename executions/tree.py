@@ -9,10 +9,15 @@ from django.db.models import Count
 from executions.db import statements
 from executions.errors import NotFound
 from executions.models import Execution
+from executions.models.execution import VALUE_FIELDS
 from executions.statuses import Status
 from executions.transitions import with_ids
 
 LARGEST_ID = 2**47 - 1
+
+# Every operation begins with this, which the ORM is slower to write than the database to answer.
+_COLUMNS = (field.column for field in Execution._meta.fields if field.name not in VALUE_FIELDS)
+_FIND = f"""SELECT "{'", "'.join(_COLUMNS)}" FROM attune_execution WHERE id = %s"""
 
 
 @dataclass(frozen=True)
@@ -28,8 +33,15 @@ class Summary:
 def find(execution_id: int) -> Execution:
     """An execution without its values, which load when they are asked for."""
     if 0 < execution_id <= LARGEST_ID:
-        for execution in Execution.objects.without_values().filter(id=execution_id):
+        for execution in Execution.objects.raw(_FIND, [execution_id]):
             return execution
+    raise NotFound(f"there is no execution #{execution_id}")
+
+
+def root_of(execution_id: int) -> int:
+    if 0 < execution_id <= LARGEST_ID:
+        for (root_id,) in statements.ROOT(id=execution_id):
+            return int(root_id)
     raise NotFound(f"there is no execution #{execution_id}")
 
 

@@ -166,5 +166,5 @@ def _resume_request(from_step: int | None, result: Any, force: bool) -> ResumeRe
 
 def _change(execution_id: int, work: Callable[[Execution], T]) -> T:
     """Run `work` on the execution as it stands once its tree is locked."""
-    root_id = db.read(lambda: tree.find(execution_id).root_id)
+    root_id = db.read(lambda: tree.root_of(execution_id))
     return db.write(lambda: work(tree.find(execution_id)), trees=[root_id])

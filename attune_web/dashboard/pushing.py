@@ -39,7 +39,7 @@ class Stream:
         self._viewing = viewing
         self._digests = digests
         self._state = marks.held(viewing.request)
-        self._root_id = viewing.execution_id and tree.find(viewing.execution_id).root_id
+        self._root_id = viewing.execution_id and tree.root_of(viewing.execution_id)
         self._pool = pool.Borrower()
 
     def response(self) -> StreamingHttpResponse:

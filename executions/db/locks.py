@@ -53,8 +53,9 @@ def begin(root_ids: Iterable[int] = ()) -> None:
         if time.monotonic() - _clock_set_at < CLOCK_SECONDS:
             return
     idle = str(int(conf().LEASE_SECONDS * 1000))
+    asked_at = time.time()
     [(_, _, server_time)] = statements.BEGIN(idle=idle, keys=keys)
-    clock.follow(float(server_time))
+    clock.follow(float(server_time), asked_at)
     _clock_set_at = time.monotonic()
 
 

@@ -17,7 +17,8 @@ def follow(connection: Any, **kwargs: Any) -> None:
     global _ask_at
     is_ours = connection.vendor == "postgresql" and connection.alias == "default"
     if is_ours and time.monotonic() >= _ask_at:
+        asked_at = time.time()
         with connection.wrap_database_errors:
             [(now,)] = connection.connection.execute("SELECT date_part('epoch', clock_timestamp())")
-        clock.follow(now)
+        clock.follow(now, asked_at)
         _ask_at = time.monotonic() + TRUST_SECONDS

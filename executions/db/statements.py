@@ -26,6 +26,8 @@ ANCESTORS = """
     ) SELECT id FROM above
 """
 
+ROOT = Statement("SELECT root_id FROM attune_execution WHERE id = :id")
+
 # One step through the index for each ref, however many executions it has.
 REFS = Statement("""
     WITH RECURSIVE refs(ref) AS (

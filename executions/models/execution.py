@@ -14,6 +14,7 @@ from executions.statuses import FINAL, LIVE, CancelPolicy, Kind, Status, WaitRea
 from executions.text import NAME_LENGTH
 
 SUMMARY_LENGTH = 300
+VALUE_FIELDS = ("stored_parameters", "stored_result", "stored_error")
 
 # The conditions of two partial indexes, which SQLite uses only if a query repeats them.
 UNUSUAL_KIND = Q(kind="graph") | Q(kind="dataflow")
@@ -22,7 +23,7 @@ NAMED_QUEUE = ~Q(queue="default")
 
 class ExecutionQuerySet(models.QuerySet["Execution"]):
     def without_values(self) -> Self:
-        return self.defer("stored_parameters", "stored_result", "stored_error")
+        return self.defer(*VALUE_FIELDS)
 
     def live(self) -> Self:
         return self.filter(status__in=LIVE)

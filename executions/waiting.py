@@ -8,6 +8,7 @@ because a driver always looks again.
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any, Self
 
 from executions import bus, clock, db, leases, ledger
@@ -69,12 +70,14 @@ def wake(ids: Collection[int], wait_key: str | None = None) -> None:
     """Wake these executions; with `wait_key`, not those that wait for something else."""
     if not ids:
         return
-    waiting = [
-        execution_id
-        for execution_id, status, key in statements.NUDGE(ids=list(ids))
-        if status == "waiting" and wait_key in (None, key)
-    ]
-    if waiting and (woken := [row[0] for row in statements.WAKE(ids=waiting, now=clock.now())]):
+    wake_waiting = partial(statements.WAKE, key=wait_key, now=clock.now())
+    woken = [row[0] for row in wake_waiting(ids=list(ids))]
+    if others := list(set(ids).difference(woken)):
+        # One may have parked between the two statements. From the nudge on, none can.
+        nudged = statements.NUDGE(ids=others)
+        if parked := [execution_id for execution_id, status in nudged if status == "waiting"]:
+            woken += [row[0] for row in wake_waiting(ids=parked)]
+    if woken:
         ledger.transitions(woken)
         bus.publish(bus.Topic.READY, woken)
 

@@ -14,6 +14,7 @@ from psycopg import pq
 from psycopg.adapt import Transformer
 
 from executions.conf import conf
+from executions.db import quoting
 
 Row = tuple[Any, ...]
 
@@ -84,7 +85,7 @@ class PostgreSQLSession:
     """Prepares each statement once, and saves round trips.
 
     Inside a transaction, a statement whose result is not wanted waits to travel with the next
-    that is, or with the commit. They go as one simple query, whose values libpq has quoted.
+    that is, or with the commit. They go as one simple query, with their values as literals.
     """
 
     def __init__(self, connection: Any) -> None:
@@ -107,8 +108,7 @@ class PostgreSQLSession:
     def run(self, text: str, parameters: list[Any], wanted: bool) -> list[Row]:
         with self._errors:
             self._replan_now_and_then()
-            quote = self._quote
-            quoted = b",".join([_QUOTED.get(type(one), quote)(one) for one in parameters])
+            quoted = quoting.literals(parameters, self._transformer)
             self._waiting.append(
                 b"EXECUTE %b%b" % (self._prepare(text), b"(%b)" % quoted if quoted else b"")
             )
@@ -131,11 +131,6 @@ class PostgreSQLSession:
         finally:
             self._in_transaction = False
             self._waiting.clear()
-
-    def _quote(self, value: Any) -> bytes:
-        if type(value) is list and set(map(type, value)) == {int}:
-            return b"'{%b}'" % ",".join(map(str, value)).encode()
-        return self._transformer.as_literal(value)
 
     def _before_orm(self, execute: Callable[..., Any], *arguments: Any) -> Any:
         if self._waiting:
@@ -172,12 +167,6 @@ class PostgreSQLSession:
         if self._server.status != pq.ConnStatus.OK:
             raise psycopg.OperationalError(self._server.get_error_message(self._encoding))
         raise psycopg.errors.error_from_result(result, self._encoding)
-
-
-_QUOTED: dict[type, Callable[[Any], bytes]] = {
-    type(None): lambda _: b"NULL",
-    int: b"%d".__mod__,
-}
 
 
 @lru_cache(maxsize=256)

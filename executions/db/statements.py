@@ -214,7 +214,7 @@ PARK = Statement("""
 
 NUDGE = Statement("""
     UPDATE attune_execution SET nudged = true WHERE id IN :ids AND ended_at IS NULL
-    RETURNING id, status, wait_key
+    RETURNING id, status
 """)
 
 CLEAR_NUDGE = Statement("UPDATE attune_execution SET nudged = false WHERE id = :id")
@@ -224,6 +224,7 @@ WAKE = Statement("""
     SET status = 'requested', wake_at = :now,
         wait_reason = NULL, wait_key = NULL, wait_details = NULL
     WHERE id IN :ids AND status || '' = 'waiting' AND not_before IS NULL
+        AND COALESCE(wait_key = :key, true)
     RETURNING id
 """)
 

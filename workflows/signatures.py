@@ -40,13 +40,17 @@ class Signature:
         ]
         self._keywords = kinds.get(Parameter.VAR_KEYWORD)
         self._by_name = not kinds.keys() & {Parameter.POSITIONAL_ONLY, Parameter.VAR_POSITIONAL}
+        self._is_plain = kinds.keys() <= {Parameter.POSITIONAL_OR_KEYWORD}
 
     def bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
         """The arguments by name, without defaults, so that adding one breaks no replay."""
-        try:
-            bound = self._signature.bind(*args, **kwargs).arguments
-        except TypeError as error:
-            raise TypeError(f"{self._name}(): {error}") from None
+        if self._is_plain and not kwargs and len(args) == len(self.parameters):
+            bound = dict(zip(self.parameters, args, strict=True))
+        else:
+            try:
+                bound = self._signature.bind(*args, **kwargs).arguments
+            except TypeError as error:
+                raise TypeError(f"{self._name}(): {error}") from None
         secrets.learn(self._secret_defaults)
         if self._keywords:
             for name, value in bound.pop(self._keywords, {}).items():

@@ -8,9 +8,9 @@ from datetime import datetime
 
 from django.db.models import Count, Min
 
-from attune_web import filters
+from attune_web import filters, indexes
 from executions import clock
-from executions.db.sql import chunks
+from executions.db.sql import chunks, on_postgresql
 from executions.models import Execution, ExecutionQuerySet
 from executions.statuses import Status
 
@@ -46,9 +46,15 @@ def status_counts(executions: ExecutionQuerySet, limit: int | None = None) -> di
         found = dict(executions.values_list("status").annotate(count=Count("*")))
         return {status: found.get(status, 0) for status in Status.values}
     return {
-        status: filters.in_status(executions, [status]).values("id")[:limit].count()
-        for status in Status.values
+        status: _in(executions, status).values("id")[:limit].count() for status in Status.values
     }
+
+
+def _in(executions: ExecutionQuerySet, status: str) -> ExecutionQuerySet:
+    if status == Status.COMPLETED or not on_postgresql():
+        return filters.in_status(executions, [status])
+    # Hoping to reach the limit soon, PostgreSQL would otherwise read the table from its start.
+    return indexes.newest_first(executions, "status", status).order_by("status")
 
 
 def records(refs: Sequence[str]) -> dict[str, Record]:

@@ -6,7 +6,7 @@ from django.db.models import F, Q, QuerySet
 from django.db.models.functions import Length, Substr
 from django.utils.html import escape
 
-from attune_web.dashboard import indexes
+from attune_web import indexes
 from executions.models import Event, Execution
 from executions.statuses import Status
 from workflows.models import WorkflowStep

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from django.http import HttpRequest, QueryDict
 
-from attune_web import filters, stats
-from attune_web.dashboard import activity, causes, indexes, live, tallies
+from attune_web import filters, indexes, stats
+from attune_web.dashboard import activity, causes, live, tallies
 from attune_web.dashboard.folding import Folding
 from attune_web.dashboard.reasons import Reasons
 from attune_web.dashboard.rendering import Context, number

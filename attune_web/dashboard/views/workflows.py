@@ -8,8 +8,8 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRedirect
 
-from attune_web import access, stats
-from attune_web.dashboard import indexes, live
+from attune_web import access, indexes, stats
+from attune_web.dashboard import live
 from attune_web.dashboard.graph import layout
 from attune_web.dashboard.rendering import done, operating, part
 from attune_web.dashboard.schema_forms import SchemaForm

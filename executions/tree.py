@@ -16,7 +16,7 @@ from executions.transitions import with_ids
 LARGEST_ID = 2**47 - 1
 
 # Every operation begins with this, which the ORM is slower to write than the database to answer.
-_COLUMNS = (field.column for field in Execution._meta.fields if field.name not in VALUE_FIELDS)
+_COLUMNS = (field.attname for field in Execution._meta.fields if field.name not in VALUE_FIELDS)
 _FIND = f"""SELECT "{'", "'.join(_COLUMNS)}" FROM attune_execution WHERE id = %s"""
 
 

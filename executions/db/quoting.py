@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
-from psycopg.adapt import Transformer
+from psycopg.abc import Transformer
 
 # Printable ASCII, but for the quote and the backslash.
 _is_plain = re.compile(r"[ -&(-\[\]-~]*").fullmatch

@@ -25,7 +25,7 @@ def measure(contestant, scale, names):
 
 
 def main():
-    options = harness.arguments(__doc__, rounds=3, only="")
+    options = harness.arguments(__doc__, rounds=5, only="")
     scale = 0.1 if options.quick else 1
     work = [row for row in WORK if not options.only or row[0] in options.only.split(",")]
     names = [row[0] for row in work]

@@ -31,7 +31,8 @@ class Options:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
-        return cls(**data | {"retry": data["retry"] and RetryPolicy(**data["retry"])})
+        fields: dict[str, Any] = data | {"retry": data["retry"] and RetryPolicy(**data["retry"])}
+        return cls(**fields)
 
     def but(self, **given: Any) -> Self:
         """These options with those that a user gave, checked. None leaves one as it is."""

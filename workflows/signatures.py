@@ -92,7 +92,8 @@ class Signature:
 
     @cached_property
     def schema(self) -> Schema:
-        schema = json_schema(self._adapter) | {"additionalProperties": bool(self._keywords)}
+        schema = json_schema(self._adapter)
+        schema["additionalProperties"] = bool(self._keywords)
         schema.pop("title", None)
         for name, described in schema.get("properties", {}).items():
             default = self.parameters[name].default

@@ -27,7 +27,8 @@ class Anything(serializers.JSONField):
     """Any JSON, null included, passed through as it is."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(**{"allow_null": True} | options)
+        options.setdefault("allow_null", True)
+        super().__init__(**options)
 
     def to_internal_value(self, data: Any) -> Any:
         return data

@@ -80,7 +80,7 @@ def excerpt(text: str, previous: str) -> str:
 def _changes(run: Execution, start: int) -> list[dict[str, Any]]:
     """Rows like the table's, whose context is only what that generation added."""
     steps = waves.steps(run.id).filter(step_id__range=(start, start + PAGE))
-    stored = [*steps.values_list("state", flat=True), {"queue": {}}]
+    stored: list[dict[str, Any]] = [*steps.values_list("state", flat=True), {"queue": {}}]
     return [
         {
             "generation": generation,

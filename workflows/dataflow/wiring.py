@@ -33,7 +33,9 @@ class Wiring:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
-        return cls(**data | {"steps": {step["name"]: Step(**step) for step in data["steps"]}})
+        steps = {step["name"]: Step(**step) for step in data["steps"]}
+        fields: dict[str, Any] = data | {"steps": steps}
+        return cls(**fields)
 
     def as_data(self) -> dict[str, Any]:
         return vars(self) | {"steps": [asdict(step) for step in self.steps.values()]}

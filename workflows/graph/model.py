@@ -63,7 +63,8 @@ class Graph:
             name: Task(**task | {"transitions": [Transition(**one) for one in task["transitions"]]})
             for name, task in data["tasks"].items()
         }
-        return cls(**data | {"tasks": tasks})
+        fields: dict[str, Any] = data | {"tasks": tasks}
+        return cls(**fields)
 
     def place_of(self, task: str) -> str:
         return f"{self.file}:{self.tasks[task].line}: task {task}"

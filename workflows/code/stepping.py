@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,6 @@ from asgiref.sync import async_to_sync
 
 from executions import clock, ledger, values
 from executions.ending import Failure
-from executions.errors import AttuneError
 from executions.models import Event
 from executions.waiting import Wait
 from workflows import history
@@ -59,13 +59,16 @@ async def acall(
             await in_thread(attempts.prepare)
         frame = attempts.open()
         try:
-            value = await attempts.arun(frame)
+            if frame.claim.middleware:  # it belongs on the thread that runs the step's queries
+                finish = partial(attempts.succeed, frame, await in_thread(attempts.run, frame))
+            else:
+                finish = partial(attempts.encode_and_succeed, frame, await attempts.arun(frame))
         except (asyncio.CancelledError, GeneratorExit):
             raise
         except BaseException as error:
             await in_thread(attempts.fail, frame, error)
         else:
-            await in_thread(attempts.succeed, frame, value)
+            await in_thread(finish)
     return attempts.record
 
 
@@ -105,30 +108,41 @@ class _Attempts:
         return frame
 
     def run(self, frame: Frame) -> Any:
+        """Returns the encoded result, or the record that an atomic step has committed."""
         step = self._step
-        if step.is_async:
-            return async_to_sync(self.arun)(frame)
+        attempt: Callable[[Frame], Any] = self._attempt
+        if middleware := frame.claim.middleware:
+            attempt = partial(middleware.wrap, attempt)
         with acting_as(frame):
-            if step.atomic:
-                return atomic.run(frame, self._body)
-            if step.timeout is not None:
-                return overrun.within(frame, step.timeout, self._body)
-            return self._body()
+            if step.timeout is None or step.is_async or step.atomic:
+                return attempt(frame)
+            return overrun.within(frame, step.timeout, partial(attempt, frame))
+
+    def _attempt(self, frame: Frame) -> Any:
+        if self._step.is_async:
+            return self._encode(async_to_sync(self.arun)(frame))
+        return atomic.run(frame, self._body) if self._step.atomic else self._encode(self._body())
+
+    def _encode(self, value: Any) -> str:
+        return values.dump(value, f"the result of the step {self._step.name}")
 
     async def arun(self, frame: Frame) -> Any:
         body = partial(frame.run_async, self._body)
         timeout = self._step.timeout
         return await (body() if timeout is None else overrun.awithin(frame, timeout, body))
 
-    def succeed(self, frame: Frame, value: Any) -> None:
+    def encode_and_succeed(self, frame: Frame, value: Any) -> None:
+        try:
+            stored = self._encode(value)
+        except Exception as error:
+            self.fail(frame, error)
+        else:
+            self.succeed(frame, stored)
+
+    def succeed(self, frame: Frame, stored: Any) -> None:
         run = self._run
         if frame.is_atomic:  # it has committed its own record
-            self.record = value
-            return
-        try:
-            stored = values.dump(value, f"the result of the step {self._step.name}")
-        except AttuneError as error:
-            self.fail(frame, error)
+            self.record = stored
             return
         with run.lock:
             if frame.overrun:

@@ -1,11 +1,13 @@
 """A claimed execution, as its driver sees it: every way to write, park and end under the lease."""
 
+from __future__ import annotations
+
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from django.db import Error
 
@@ -22,6 +24,9 @@ from workflows.runtime import connections
 from workflows.runtime.host import Host
 from workflows.runtime.journal import Journal
 
+if TYPE_CHECKING:
+    from workflows.runtime.wrapping import Wrapping
+
 T = TypeVar("T")
 
 #: A step may begin without asking the database if the status was confirmed this recently.
@@ -37,6 +42,8 @@ class Claim:
         self.host = host
         self.id = row.id
         self.journal = Journal()
+        #: The middleware that wraps this claim and its steps, if there is any.
+        self.middleware: Wrapping | None = None
         #: Writes what the driver has been putting off. The host calls it from its own thread.
         self.on_flush: Callable[[], None] = lambda: None
         #: Once set, whatever user code returns or raises is ignored.

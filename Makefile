@@ -2,22 +2,26 @@ PYTHON ?= python3
 VENV ?= .venv
 BENCH ?= peers
 BIN = $(VENV)/bin
-# Browser, broker and packaging tests need more than Python; they have targets of their own.
-PLAIN = not browser and not broker and not packaging
+# These tests need more than Python and the `test` extra; they have targets of their own.
+PLAIN = not browser and not broker and not packaging and not neighbours
 JOBS ?= 2
 PYTEST = $(BIN)/python -m pytest -q -n $(JOBS) --dist worksteal
 SEED ?= 1
-SOAK = $(BIN)/python -m tests.soak --seed $(SEED)
+SOAK = $(BIN)/python -m tests.soak --seed $(SEED) $(if $(TREES),--trees $(TREES))
+# Makes every target given, even after one has failed.
+EACH = $(MAKE) --no-print-directory --keep-going
+LINTS = lint-code lint-format lint-types lint-imports lint-migrations
 
-.PHONY: demo test test-postgresql test-browser test-broker test-packaging lint screenshots
-.PHONY: bench soak soak-short
+.PHONY: demo test test-postgresql test-browser test-broker test-packaging test-neighbours
+.PHONY: lint $(LINTS) screenshots bench soak soak-short
+.PHONY: soak-sqlite soak-postgresql soak-redis soak-rabbitmq soak-unfenced
 
 demo: $(VENV)/.has-run
 	ATTUNE_HOME=$${ATTUNE_HOME:-.attune/demo} $(BIN)/attune-web demo
 
 test: $(VENV)/.has-test
 	$(PYTEST) -m "$(PLAIN)"
-	@echo "Not run: make test-postgresql, test-browser, test-broker and test-packaging."
+	@echo "Not run: make test-postgresql, test-browser, test-broker, test-packaging and test-neighbours."
 
 test-postgresql: $(VENV)/.has-test
 	@test -n "$$ATTUNE_TEST_DATABASE_URL" || { echo "Set ATTUNE_TEST_DATABASE_URL."; exit 1; }
@@ -30,6 +34,11 @@ test-browser test-broker: test-%: $(VENV)/.has-dev
 test-packaging: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -q -m packaging
 
+# In an environment of its own, so that these packages do not change what the other suites test.
+test-neighbours:
+	@$(MAKE) --no-print-directory $(VENV)-neighbours/.has-neighbours VENV=$(VENV)-neighbours
+	$(VENV)-neighbours/bin/python -m pytest -q -m neighbours
+
 # On SQLite, and then on PostgreSQL if ATTUNE_TEST_DATABASE_URL is set.
 bench: $(VENV)/.has-bench
 	ATTUNE_TEST_DATABASE_URL= $(BIN)/python -m tests.benchmarks.$(BENCH)
@@ -38,22 +47,39 @@ bench: $(VENV)/.has-bench
 
 # Each needs PostgreSQL's server programs, and the two brokers that tests/support/fleets.py names.
 soak: $(VENV)/.has-dev
-	$(SOAK) --database sqlite
-	$(SOAK) --database postgresql
-	$(SOAK) --engine redis
-	$(SOAK) --engine rabbitmq
+	@$(EACH) soak-sqlite soak-postgresql soak-redis soak-rabbitmq
 
 soak-short: $(VENV)/.has-dev
-	$(SOAK) --trees 80 --database sqlite
-	$(SOAK) --trees 80 --database postgresql
-	$(SOAK) --trees 80 --engine redis
-	$(SOAK) --trees 10 --database sqlite --without-lease-check
+	@$(EACH) soak-sqlite soak-postgresql soak-redis soak-unfenced TREES=80
+
+soak-sqlite soak-postgresql: soak-%: $(VENV)/.has-dev
+	$(SOAK) --database $*
+
+soak-redis soak-rabbitmq: soak-%: $(VENV)/.has-dev
+	$(SOAK) --engine $*
+
+soak-unfenced: override TREES = 10
+soak-unfenced: $(VENV)/.has-dev
+	$(SOAK) --database sqlite --without-lease-check
 
 lint: $(VENV)/.has-dev
+	@$(EACH) $(LINTS)
+
+$(LINTS): $(VENV)/.has-dev
+
+lint-code:
 	$(BIN)/ruff check .
+
+lint-format:
 	$(BIN)/ruff format --check .
+
+lint-types:
 	$(BIN)/mypy
+
+lint-imports:
 	$(BIN)/lint-imports
+
+lint-migrations:
 	DJANGO_SETTINGS_MODULE=tests.settings $(BIN)/python manage.py makemigrations --check --dry-run
 
 screenshots: $(VENV)/.has-dev
@@ -67,6 +93,6 @@ $(VENV)/.has-run: pyproject.toml | $(BIN)/python
 	@touch $@
 
 # Each of these extras includes `test`.
-$(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
 	@touch $@ $(VENV)/.has-test

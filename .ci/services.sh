@@ -31,20 +31,20 @@ install_missing() {
     answers 5672 || missing+=(rabbitmq-server)
     python3 -c "import ensurepip" 2>/dev/null || missing+=(python3-venv)
     if [ ${#missing[@]} -gt 0 ]; then
-        apt-get update -qq
-        DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "${missing[@]}" >/dev/null
+        apt-get update -qq &&
+            DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "${missing[@]}" >/dev/null
     fi
 }
 
 # A cluster of our own, because one that a package has just set up wants a password.
 start_postgresql() {
     local port=54329
-    own_cluster=$(mktemp -d)
-    chown postgres "$own_cluster"
-    as_postgres initdb --auth=trust --encoding=UTF8 >/dev/null
-    as_postgres pg_ctl start --wait --log="$own_cluster/log" \
-        --options="-p $port -k $own_cluster -c listen_addresses=127.0.0.1" >/dev/null
     POSTGRESQL_URL=postgres://postgres@127.0.0.1:$port/postgres
+    own_cluster=$(mktemp -d) &&
+        chown postgres "$own_cluster" &&
+        as_postgres initdb --auth=trust --encoding=UTF8 >/dev/null &&
+        as_postgres pg_ctl start --wait --log="$own_cluster/log" \
+            --options="-p $port -k $own_cluster -c listen_addresses=127.0.0.1" >/dev/null
 }
 
 as_postgres() {
@@ -52,12 +52,14 @@ as_postgres() {
 }
 
 start_services() {
-    install_missing
-    "$(postgresql_program psql)" "$POSTGRESQL_URL" --no-password -c "" 2>/dev/null || start_postgresql
+    local status=0
+    "$(postgresql_program psql)" "$POSTGRESQL_URL" --no-password -c "" 2>/dev/null ||
+        start_postgresql || status=1
     answers 6379 || redis-server --daemonize yes --bind 127.0.0.1 --save "" --dir /tmp >/dev/null
     answers 5672 || RABBITMQ_NODE_IP_ADDRESS=127.0.0.1 rabbitmq-server -detached
-    await_port 6379
-    await_port 5672
+    await_port 6379 || status=1
+    await_port 5672 || status=1
+    return $status
 }
 
 stop_own_services() {

@@ -1,0 +1,100 @@
+"""`.ci/run` and the Makefile, in a copy where the tools and the services are stand-ins."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from tests.support.commands import clean_environment
+from tests.support.processes import ROOT
+
+SERVICES = """
+POSTGRESQL_URL=unused
+install_missing() { :; }
+start_services() { test ! -e no-services; }
+stop_own_services() { :; }
+"""
+# A target leaves the report, and ends with the status, that the test has laid out for it.
+TARGETS = """
+Makefile: ;
+%/.has-dev %/.has-test:
+\t@mkdir -p $* && ln -sf /bin/true $*/python && ln -sfn . $*/bin && test ! -e no-install
+%:
+\t@echo "made $@"
+\t@test ! -e $@.xml || cp $@.xml "$${PYTEST_ADDOPTS#--junitxml=}"
+\t@test ! -e $@.fails
+"""
+STAGES = set(
+    re.findall(r"^ +stage (\S+) make (?:test|lint|soak)", (ROOT / ".ci/run").read_text(), re.M)
+)
+
+
+def run(folder, *command):
+    variables = {k: v for k, v in clean_environment().items() if not k.startswith("MAKE")}
+    return subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
+
+
+def report(**tests):
+    cases = (f'<testcase name="{name}"><{tag}/></testcase>' for name, tag in tests.items())
+    return f"<testsuite>{''.join(cases)}</testsuite>"
+
+
+@pytest.fixture
+def ci(tmp_path):
+    """Runs it with these files, and returns its status, its failed stages and its last line."""
+
+    def run_with(files):
+        shutil.copytree(ROOT / ".ci", tmp_path / ".ci")
+        for name, text in {".ci/services.sh": SERVICES, "Makefile": TARGETS, **files}.items():
+            (tmp_path / name).write_text(text)
+        done = run(tmp_path, "bash", ".ci/run")
+        summary = re.findall(r"^(ok|FAILED) +(\S+) +\d+ s$", done.stdout, re.M)
+        assert {name for _, name in summary} > STAGES > {"lint", "soak"}, done.stdout + done.stderr
+        assert done.stdout.count("\nmade ") == len(STAGES)
+        failed = {name for verdict, name in summary if verdict == "FAILED"}
+        return done.returncode, failed, done.stdout.splitlines()[-1]
+
+    return run_with
+
+
+def test_a_test_that_one_pass_skips_and_another_runs_has_passed(ci):
+    files = {"test.xml": report(a="skipped", b="ok"), "test-postgresql.xml": report(a="ok", b="ok")}
+    assert ci(files) == (0, set(), "3 passed, 0 failed, 0 skipped")
+
+
+def test_every_stage_runs_and_reports_after_the_first_ones_fail(ci):
+    tests = report(a="ok", b="failure", c="error")
+    files = {"lint.fails": "", "test-browser.fails": "", "test-browser.xml": tests}
+    assert ci(files) == (1, {"lint", "browser"}, "1 passed, 3 failed, 0 skipped")
+
+
+@pytest.mark.parametrize("stage", ["services", "install"])
+def test_a_failure_to_set_up_fails_the_run(ci, stage):
+    status, failed, tally = ci({f"no-{stage}": ""})
+    assert status == 1 and stage in failed and tally == f"0 passed, {len(failed)} failed, 0 skipped"
+
+
+def test_a_stage_that_dies_while_it_writes_its_report_has_failed(ci):
+    files = {"test.fails": "", "test.xml": "<testsuite><testc"}
+    assert ci(files) == (1, {"sqlite"}, "0 passed, 1 failed, 0 skipped")
+
+
+def test_a_test_that_every_pass_skips_fails_the_run(ci):
+    tests = report(**{"tests.releases.test_upgrade": "skipped"})
+    files = {"test.xml": tests, "test-postgresql.xml": tests}
+    assert ci(files) == (1, set(), "0 passed, 1 failed, 0 skipped")
+
+
+@pytest.mark.parametrize(("target", "checks"), [("lint", 5), ("soak", 4), ("soak-short", 4)])
+def test_every_check_of_a_target_runs_after_the_first_fails(tmp_path, target, checks):
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    programs = tmp_path / ".venv/bin"
+    programs.mkdir(parents=True)
+    for name in ("python", "ruff", "mypy", "lint-imports"):
+        (programs / name).write_text("#!/bin/sh\necho checked\n! mkdir first 2>/dev/null\n")
+        (programs / name).chmod(0o755)
+    (tmp_path / ".venv/.has-dev").touch()
+    done = run(tmp_path, "make", target)
+    assert done.returncode != 0 and done.stdout.splitlines().count("checked") == checks

@@ -54,7 +54,9 @@ class Settings:
     # The site
     SITE_URL: str = ""
     SIGN_IN_URL: str = ""
+    SIGN_IN_FORM: bool | None = None
     SIGN_IN_LINK_SECONDS: float = 900.0
+    ACCESS_CHECK: str | None = None
 
 
 KEYS = frozenset(field.name for field in fields(Settings))

@@ -5,13 +5,13 @@ import inspect
 import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
-
-from asgiref.sync import iscoroutinefunction
 
 from executions import clock
 from executions.text import checked_name
+from workflows import arguments, callables
+from workflows.arguments import Arguments
 from workflows.retries import RetryPolicy
 from workflows.schemas import Schema
 from workflows.signatures import Signature
@@ -97,14 +97,20 @@ class Definition:
 
 class FunctionDefinition(Definition):
     def __init__(self, function: Callable[..., Any], ref: str, kind: str, options: Options) -> None:
-        super().__init__(ref, kind, options, inspect.getdoc(function) or "")
+        self.is_async = callables.is_async(function)
+        self._named = callables.named(function)
+        super().__init__(ref, kind, options, inspect.getdoc(self._named) or "")
         self.function = function
         self.signature = Signature(function, ref)
-        self.is_async = is_async(function)
+        self._runnable = callables.runnable(function, lambda: True)
 
     @property
     def source(self) -> str:
-        return f"{self.function.__module__}.{self.function.__qualname__}"
+        source = f"{self._named.__module__}.{self._named.__qualname__}"
+        if self._named is not self.function and self.ref == default_ref(self.function):
+            # Two partials of one function, or two instances of one class, would share a ref.
+            return f"{source} as the object at {id(self.function):#x}, which has no `name`"
+        return source
 
     @property
     def schema(self) -> Schema:
@@ -113,14 +119,13 @@ class FunctionDefinition(Definition):
     def convert(self, data: dict[str, Any], *, ignore_unknown: bool = False) -> dict[str, Any]:
         return self.signature.convert(data, ignore_unknown=ignore_unknown)
 
-    def invoke(self, parameters: dict[str, Any]) -> Any:
-        args, kwargs = self.signature.unbind(parameters)
-        return self.function(*args, **kwargs)
+    def prepare_call(self, parameters: dict[str, Any], stored: str) -> Callable[[], Any]:
+        """The call that an execution stands for. `stored` is the column of its parameters."""
+        positional = arguments.positional_in(stored) if self.signature.is_wrapped else None
+        args, kwargs = self.signature.unbind(Arguments(parameters, positional))
+        return partial(self._runnable, *args, **kwargs)
 
 
-def is_async(function: Callable[..., Any]) -> bool:
-    if not callable(function):
-        raise TypeError(f"expected a function, not {function!r}; options are given by keyword")
-    if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
-        raise TypeError(f"{function.__qualname__} is a generator, whose result cannot be stored")
-    return iscoroutinefunction(function)
+def default_ref(function: Callable[..., Any]) -> str:
+    named = callables.named(function)
+    return f"{named.__module__}.{named.__name__}"

@@ -1,16 +1,19 @@
 """`@workflow` and `@action`."""
 
+import copy
 import functools
 from collections.abc import Callable, Coroutine
-from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
+from typing import Any, ParamSpec, Protocol, Self, TypeVar, cast, overload
 
 from asgiref.sync import markcoroutinefunction
 
-from executions import clock
+from executions import clock, values
+from executions.errors import UnstorableValue
 from executions.statuses import Kind
-from workflows import registry
+from workflows import callables, registry
+from workflows.arguments import Arguments
 from workflows.context import check_bare_call
-from workflows.definitions import FunctionDefinition, Options, is_async
+from workflows.definitions import FunctionDefinition, Options, default_ref
 from workflows.retries import Backoff, RetryPolicy
 from workflows.startable import Startable
 
@@ -21,19 +24,62 @@ R = TypeVar("R")
 class _Function(Startable[P, R]):
     definition: FunctionDefinition
 
-    def __init__(self, definition: FunctionDefinition) -> None:
+    def __init__(self, definition: FunctionDefinition, declared: object) -> None:
         super().__init__(definition)
-        functools.update_wrapper(cast(Any, self), definition.function, updated=())
+        self._declared = declared
+        self._receiver: tuple[object, ...] = ()
+        named = callables.named(definition.function)
+        self._name: str = named.__name__
+        functools.update_wrapper(cast(Any, self), named, updated=())
+        self.__wrapped__ = definition.function
 
-    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
-        return self.definition.signature.bind(args, kwargs)
+    def __get__(self, instance: object, owner: type | None = None) -> Self:
+        """On a method, bind the instance, which is then a parameter like any other."""
+        receiver = callables.receiver_for(self._declared, instance, owner)
+        if not receiver:
+            return self
+        bound = copy.copy(self)
+        bound._receiver = receiver
+        return bound
+
+    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Arguments:
+        signature = self.definition.signature
+        calls = [args]
+        if self._receiver:
+            # A class may also hold a plain function, and a caller may pass the instance itself.
+            calls.insert(0 if signature.receiver else 1, (*self._receiver, *args))
+        refusals = []
+        for given in calls:
+            try:
+                arguments = signature.bind_start(given, kwargs)
+            except TypeError as error:
+                refusals.append(error)
+            else:
+                if given and (signature.receiver or given is not args):
+                    self._check_receiver(given[0], arguments)
+                return arguments
+        raise refusals[0]
+
+    def _check_receiver(self, receiver: object, arguments: Arguments) -> None:
+        if isinstance(receiver, type) and isinstance(arguments.named.get("cls"), str):
+            return
+        try:
+            values.dump(
+                receiver, f"the `{self.definition.signature.receiver or 'self'}` of {self.ref}"
+            )
+        except UnstorableValue as error:
+            raise UnstorableValue(
+                f"{error}. Another worker may run it, and needs a copy. Make the class a "
+                "dataclass or a Pydantic model, pass it to `register_type`, or use a `@step` or "
+                "a function outside the class."
+            ) from None
 
 
 class Function(_Function[P, R]):
     """A workflow or action defined with `def`."""
 
     def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
-        check_bare_call(self.definition.function.__name__, is_async=False)
+        check_bare_call(self._name, is_async=False)
         return self.call(*args, **kwargs)
 
 
@@ -41,7 +87,7 @@ class AsyncFunction(_Function[P, R]):
     """A workflow or action defined with `async def`."""
 
     def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> Coroutine[Any, Any, R]:
-        check_bare_call(self.definition.function.__name__, is_async=True)
+        check_bare_call(self._name, is_async=True)
         return self.acall(*args, **kwargs)
 
 
@@ -122,10 +168,11 @@ def action(
 def define(
     function: Callable[..., Any], *, name: str | None, kind: str, options: Options
 ) -> Function[..., Any] | AsyncFunction[..., Any]:
-    asynchronous = is_async(function)
-    ref = f"{function.__module__}.{function.__name__}" if name is None else name
-    definition = FunctionDefinition(function, ref, kind, options)
+    body = callables.plain(function)
+    definition = FunctionDefinition(
+        body, default_ref(body) if name is None else name, kind, options
+    )
     registry.register(definition)
-    if asynchronous:
-        return markcoroutinefunction(AsyncFunction(definition))
-    return Function(definition)
+    if definition.is_async:
+        return markcoroutinefunction(AsyncFunction(definition, function))
+    return Function(definition, function)

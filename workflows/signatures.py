@@ -1,13 +1,14 @@
 """A function's parameters: as a dict by name, converted from plain data, and as a JSON Schema."""
 
-import inspect
+import copy
+import dataclasses
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from inspect import Parameter
 from types import UnionType
-from typing import Annotated, Any, NotRequired
+from typing import Annotated, Any, NotRequired, Self
 
 import pydantic
 from django.core.exceptions import ObjectDoesNotExist, ValidationError
@@ -17,70 +18,104 @@ from pydantic_core import ErrorDetails
 from typing_extensions import TypedDict
 
 from executions import values
-from executions.errors import InvalidInput, UnstorableValue
+from executions.errors import InvalidInput, UnstorableValue, ValueTooLarge
 from executions.values import secrets
-from workflows import schemas, spelling
+from workflows import callables, schemas, spelling
+from workflows.arguments import Arguments
+from workflows.binding import Binder, Call
 from workflows.schemas import Schema
-
-_VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
-_EXTRA = "**"
 
 
 class Signature:
     def __init__(self, function: Callable[..., Any], name: str) -> None:
         self._function = function
         self._name = name
-        self._signature = inspect.signature(function)
-        self.parameters = self._signature.parameters
-        kinds = {parameter.kind: name for name, parameter in self.parameters.items()}
+        self._binder = Binder(function)
         self._secret_defaults = [
             parameter.default.get_secret_value()
-            for parameter in self.parameters.values()
+            for parameter in self._binder.declared.parameters.values()
             if isinstance(parameter.default, pydantic.SecretStr)
         ]
-        self._keywords = kinds.get(Parameter.VAR_KEYWORD)
-        self._by_name = not kinds.keys() & {Parameter.POSITIONAL_ONLY, Parameter.VAR_POSITIONAL}
-        self._is_plain = kinds.keys() <= {Parameter.POSITIONAL_OR_KEYWORD}
+        self._has_receiver = False
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        """Those that a caller gives, which leaves out any that a decorator always supplies."""
+        return self._binder.outer.parameters
+
+    @property
+    def is_wrapped(self) -> bool:
+        return self._binder.is_wrapped
+
+    @cached_property
+    def receiver(self) -> str | None:
+        """The first parameter, if it is named as a method's is."""
+        first = next(iter(self._binder.declared.parameters), None)
+        return first if first in callables.RECEIVERS else None
+
+    @cached_property
+    def owner(self) -> type | None:
+        """The class that defines it, if it is a method."""
+        return callables.class_of(self._function) if self.receiver else None
+
+    @cached_property
+    def of_method(self) -> Self:
+        """For calls whose first argument is the instance or class that a method was read from."""
+        other = copy.copy(self)
+        other._has_receiver = True
+        return other
+
+    def is_required(self, name: str) -> bool:
+        interface = self._binder.interface
+        is_supplied = (interface and name in interface.optional) or self._is_class(name)
+        return self._binder.outer.is_required(name) and not is_supplied
 
     def bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
         """The arguments by name, without defaults, so that adding one breaks no replay."""
-        if self._is_plain and not kwargs and len(args) == len(self.parameters):
-            bound = dict(zip(self.parameters, args, strict=True))
-        else:
-            try:
-                bound = self._signature.bind(*args, **kwargs).arguments
-            except TypeError as error:
-                raise TypeError(f"{self._name}(): {error}") from None
+        try:
+            bound = self._binder.bind(args, kwargs)
+        except TypeError as error:
+            raise TypeError(f"{self._name}(): {error}") from None
+        if args and (self._has_receiver or self.receiver) and next(iter(bound)) != self.receiver:
+            bound = _with_receiver_named(bound, args[0], self._binder.declared.rest)
+        return self._with_secrets(bound)
+
+    def bind_start(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Arguments:
+        """The parameters of an execution, from which `unbind` makes the same call again."""
+        try:
+            bound = self._binder.bind_start(args, kwargs)
+        except TypeError as error:
+            raise TypeError(f"{self._name}(): {error}") from None
+        if isinstance(bound.get("cls"), type) and self._is_class("cls"):
+            bound["cls"] = callables.class_name(bound["cls"])
+        return Arguments(self._with_secrets(bound), self._binder.positional(args, bound))
+
+    def unbind(self, arguments: Arguments) -> Call:
         secrets.learn(self._secret_defaults)
-        if self._keywords:
-            for name, value in bound.pop(self._keywords, {}).items():
-                # In `def f(name, /, **more)`, a keyword may share a parameter's name.
-                is_taken = name in self.parameters and name != self._keywords
-                bound[_EXTRA + name if is_taken else name] = value
+        named = arguments.named
+        if self._is_class("cls") and self.owner:
+            name = named.get("cls", callables.class_name(self.owner))
+            named = {"cls": None} | named | {"cls": callables.subclass_named(self.owner, name)}
+        return self._binder.unbind(named, arguments.positional)
+
+    def _is_class(self, name: str) -> bool:
+        """Whether it is a class method's `cls`, which is stored as the class's name."""
+        return name == self.receiver == "cls" and self.owner is not None
+
+    def _with_secrets(self, bound: dict[str, Any]) -> dict[str, Any]:
+        secrets.learn(self._secret_defaults)
         for name in self._secrets:
             if type(bound.get(name)) is str:
                 bound[name] = pydantic.SecretStr(bound[name])
+        if self._secrets and "1" in bound:  # named by position, so any may be the secret
+            unknown = [name for name in bound if name.isdigit() and type(bound[name]) is str]
+            bound |= {name: secrets.Hidden(bound[name]) for name in unknown}
         return bound
-
-    def unbind(self, parameters: dict[str, Any]) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        secrets.learn(self._secret_defaults)
-        if self._by_name:
-            return (), parameters
-        named = {name: parameters[name] for name in self.types if name in parameters}
-        if self._keywords:
-            named[self._keywords] = {
-                name.removeprefix(_EXTRA): value
-                for name, value in parameters.items()
-                if name not in named
-            }
-        bound = self._signature.bind_partial()
-        bound.arguments.update(named)
-        bound.apply_defaults()
-        return bound.args, bound.kwargs
 
     def convert(self, data: dict[str, Any], *, ignore_unknown: bool = False) -> dict[str, Any]:
         unknown = {name: value for name, value in data.items() if name not in self.types}
-        tolerated = ignore_unknown or self._keywords
+        takes_any = self._binder.outer.keywords is not None
+        tolerated = ignore_unknown or takes_any
         problems = {} if tolerated else dict.fromkeys(unknown, "is not expected")
         try:
             converted: dict[str, Any] = self._adapter.validate_python(data)
@@ -88,12 +123,12 @@ class Signature:
             problems = problems_in(error) | problems
         if problems:
             raise schemas.invalid(f"wrong parameters for {self._name}", problems)
-        return converted | unknown if self._keywords else converted
+        return converted | unknown if takes_any else converted
 
     @cached_property
     def schema(self) -> Schema:
         schema = json_schema(self._adapter)
-        schema["additionalProperties"] = bool(self._keywords)
+        schema["additionalProperties"] = self._binder.outer.keywords is not None
         schema.pop("title", None)
         for name, described in schema.get("properties", {}).items():
             default = self.parameters[name].default
@@ -112,13 +147,14 @@ class Signature:
 
     @cached_property
     def _secrets(self) -> list[str]:
-        return [name for name, hint in self.types.items() if is_secret(hint)]
+        declared = self._binder.declared.parameters
+        return [name for name, one in declared.items() if is_secret(self._type_of(one))]
 
     @cached_property
     def _adapter(self) -> pydantic.TypeAdapter[Any]:
         optional: Any = NotRequired
         fields = {
-            name: hint if _is_required(self.parameters[name]) else optional[hint]
+            name: hint if self.is_required(name) else optional[hint]
             for name, hint in self.types.items()
         }
         shape: Any = typing.cast(Any, TypedDict)("Parameters", fields)
@@ -126,13 +162,17 @@ class Signature:
         return pydantic.TypeAdapter(shape)
 
     def _type_of(self, parameter: Parameter) -> Any:
+        if parameter.kind is Parameter.VAR_KEYWORD:
+            return Any
         if parameter.kind is Parameter.VAR_POSITIONAL:
             return tuple[Any, ...]
+        if self._is_class(parameter.name):
+            return str
         if parameter.annotation is Parameter.empty:
-            return Any
+            return _instance_of(self.owner) if parameter.name == "self" and self.owner else Any
         # One at a time, so that a name imported only for type checking costs only its own check.
         alone = type("Alone", (), {"__annotations__": {"hint": parameter.annotation}})
-        namespace = getattr(inspect.unwrap(self._function), "__globals__", {})
+        namespace = getattr(callables.body_of(self._function), "__globals__", {})
         try:
             hint = typing.get_type_hints(alone, namespace, include_extras=True)["hint"]
         except NameError:
@@ -181,8 +221,26 @@ class _AnythingGoes(GenerateJsonSchema):
         return {}
 
 
-def _is_required(parameter: Parameter) -> bool:
-    return parameter.default is Parameter.empty and parameter.kind not in _VARIADIC
+def _with_receiver_named(bound: dict[str, Any], receiver: Any, rest: str | None) -> dict[str, Any]:
+    """Put a receiver that cannot be stored under `self` or `cls`, which a record leaves out.
+
+    One that can be stored stays under the name that recorded calls have for it.
+    """
+    try:
+        values.dump(receiver)
+    except (UnstorableValue, ValueTooLarge):
+        first, *_ = bound
+        others = {name: value for name, value in bound.items() if name != first}
+        following = {first: bound[first][1:]} if first == rest else {}
+        return {"cls" if isinstance(receiver, type) else "self": receiver} | following | others
+    return bound
+
+
+def _instance_of(cls: type) -> Any:
+    """The type of a method's `self`, where plain data can be converted to it."""
+    if issubclass(cls, models.Model):
+        return Any if cls._meta.abstract else _by_primary_key(cls)
+    return cls if dataclasses.is_dataclass(cls) or issubclass(cls, pydantic.BaseModel) else Any
 
 
 def _by_primary_key(model: type[models.Model]) -> Any:

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from typing import Any, Generic, ParamSpec, Self, TypeVar
 
 from executions import clock
-from workflows import starting
+from workflows import arguments, starting
+from workflows.arguments import Arguments
 from workflows.callers import Launch, in_thread
 from workflows.context import async_call, caller, perform
 from workflows.definitions import Definition, check_concurrency
@@ -81,16 +82,20 @@ class Startable(Generic[P, R]):
         found: list[R] = await caller().acall(launch)
         return found
 
-    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
-        """The parameters, by name, of a call with these arguments."""
+    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Arguments:
+        """The parameters of a call with these arguments."""
         raise NotImplementedError
 
-    def _prepare(self, parameters: dict[str, Any]) -> starting.Start:
-        return starting.prepare(self.definition, parameters, self._options)
+    def _prepare(self, call: Arguments) -> starting.Start:
+        start = starting.prepare(self.definition, call.named, self._options)
+        if call.positional is not None:
+            request = start.request
+            request.parameters = arguments.with_positional(request.parameters, call.positional)
+        return start
 
-    def _launch(self, parameters: dict[str, Any]) -> Launch:
+    def _launch(self, call: Arguments) -> Launch:
         has_key = self._options.key is not None
-        return Launch(self.ref, parameters, lambda: [self._prepare(parameters)], has_key)
+        return Launch(self.ref, call.named, lambda: [self._prepare(call)], has_key)
 
     def _launch_map(self, items: Iterable[Any], limit: int | None, lenient: bool) -> Launch:
         check_concurrency(limit)
@@ -99,8 +104,8 @@ class Startable(Generic[P, R]):
         calls = [self._bind((item,), {}) for item in items]
         return Launch(
             self.ref,
-            {"items": calls},
-            lambda: [self._prepare(parameters) for parameters in calls],
+            {"items": [call.named for call in calls]},
+            lambda: [self._prepare(call) for call in calls],
             is_map=True,
             limit=limit,
             return_exceptions=lenient,

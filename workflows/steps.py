@@ -3,15 +3,15 @@
 import copy
 import functools
 from collections.abc import Callable, Coroutine
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Protocol, Self, TypeVar, cast, overload
 
 from asgiref.sync import markcoroutinefunction
 
 from executions import clock
 from executions.text import checked_name
+from workflows import callables
 from workflows.context import async_call, caller, check_bare_call, perform
-from workflows.definitions import is_async
 from workflows.retries import Backoff, RetryPolicy
 from workflows.signatures import Signature
 
@@ -34,12 +34,14 @@ class StepDefinition:
 
 
 class Step(Generic[P, R]):
-    def __init__(self, definition: StepDefinition) -> None:
+    def __init__(self, definition: StepDefinition, declared: object) -> None:
         self.name = definition.name
-        self.function = definition.function
+        self.function: Callable[..., Any] = callables.plain(declared)
         self._definition = definition
+        self._declared = declared
         self._bound: tuple[object, ...] = ()
-        functools.update_wrapper(cast(Any, self), definition.function, updated=())
+        functools.update_wrapper(cast(Any, self), callables.named(self.function), updated=())
+        self.__wrapped__ = self.function
 
     def __repr__(self) -> str:
         return f"<step {self.name}>"
@@ -56,10 +58,13 @@ class Step(Generic[P, R]):
 
     def __get__(self, instance: object, owner: type | None = None) -> Self:
         """On a method, bind the instance, which is then an argument like any other."""
-        if instance is None:
+        receiver = callables.receiver_for(self._declared, instance, owner)
+        if not receiver:
             return self
         bound = copy.copy(self)
-        bound._bound = (instance,)
+        bound._bound = receiver
+        if (signature := self._definition.signature).receiver is None:
+            bound._definition = replace(self._definition, signature=signature.of_method)
         return bound
 
     def call(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
@@ -131,13 +136,15 @@ def step(
     retry = RetryPolicy.checked(retries, retry_delay, backoff)
     seconds = None if timeout is None else clock.seconds(timeout, "timeout")
 
-    def decorate(function: Callable[..., Any]) -> Step[..., Any]:
-        asynchronous = is_async(function)
-        step_name = function.__name__ if name is None else checked_name(name, "name")
+    def decorate(declared: Callable[..., Any]) -> Step[..., Any]:
+        function = callables.plain(declared)
+        asynchronous = callables.is_async(function)
+        default_name = callables.named(function).__name__
+        step_name = default_name if name is None else checked_name(name, "name")
         if atomic and (asynchronous or timeout is not None):
             raise TypeError(f"the atomic step {step_name} must be a `def`, without a timeout")
         definition = StepDefinition(
-            function=function,
+            function=callables.runnable(function, lambda: caller().is_durable),
             name=step_name,
             is_async=asynchronous,
             signature=Signature(function, step_name),
@@ -147,7 +154,7 @@ def step(
             check_args=check_args,
         )
         if asynchronous:
-            return markcoroutinefunction(AsyncStep(definition))
-        return BlockingStep(definition)
+            return markcoroutinefunction(AsyncStep(definition, declared))
+        return BlockingStep(definition, declared)
 
     return decorate if function is None else decorate(function)

@@ -106,7 +106,7 @@ def inputs_of(definition: FunctionDefinition | DataflowDefinition) -> dict[str, 
     if isinstance(definition, DataflowDefinition):
         return definition.wiring.inputs
     return {
-        name: parameter.default is Parameter.empty
+        name: definition.signature.is_required(name)
         for name, parameter in definition.signature.parameters.items()
         if parameter.kind not in (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
     }

@@ -9,12 +9,13 @@ from typing import Any, TypedDict, TypeVar, Unpack, overload
 from executions import clock
 from executions.errors import InvalidInput
 from executions.statuses import Kind
-from workflows import registry
+from workflows import callables, registry
+from workflows.arguments import Arguments
 from workflows.context import check_bare_call
 from workflows.dataflow import questions
 from workflows.dataflow.definition import DataflowDefinition, Predicate, Target, inputs_of
 from workflows.dataflow.wiring import Step
-from workflows.definitions import FunctionDefinition, Options, is_async
+from workflows.definitions import FunctionDefinition, Options
 from workflows.retries import Backoff, RetryPolicy
 from workflows.startable import Startable
 
@@ -150,9 +151,9 @@ class Dataflow(Startable[..., dict[str, Any]]):
 
         return decorate if function is None else decorate(function)
 
-    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Arguments:
         self.definition.wiring.check_complete()
-        return self.definition.signature.bind(args, kwargs)
+        return self.definition.signature.bind_start(args, kwargs)
 
     def _own_options(self, **given: Any) -> Options:
         return Options(queue=self.definition.options.queue).but(**given)
@@ -194,8 +195,10 @@ class Dataflow(Startable[..., dict[str, Any]]):
 def _name_of(given: Callable[..., Any], name: str | None) -> str:
     if not callable(given):
         raise TypeError(f"expected a function, not {given!r}; options are given by keyword")
-    if name is None:
-        name = given.ref.rpartition(".")[2] if isinstance(given, Dataflow) else given.__name__
+    if name is None and isinstance(given, Dataflow):
+        name = given.ref.rpartition(".")[2]
+    elif name is None:
+        name = callables.named(given).__name__
     return _checked_identifier(name, "a step's name")
 
 
@@ -213,5 +216,5 @@ def _check_limit(limit: int, what: str) -> None:
 def _check_stop_when(stop_when: object) -> None:
     if isinstance(stop_when, str):
         _checked_identifier(stop_when, "stop_when")
-    elif stop_when is not None and (not callable(stop_when) or is_async(stop_when)):
+    elif stop_when is not None and (not callable(stop_when) or callables.is_async(stop_when)):
         raise TypeError(f"stop_when must be a variable's name or a plain `def`, not {stop_when!r}")

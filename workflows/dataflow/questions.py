@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from workflows.definitions import is_async
+from workflows.callables import is_async, named
 from workflows.waits import areceive, receive
 
 
@@ -26,4 +26,6 @@ def asking(
         text = await prompt(*args, **kwargs)
         return None if text is None else await areceive(name, timeout, schema, checked(text))
 
-    return functools.wraps(prompt)(aask if is_async(prompt) else ask)
+    asker = functools.wraps(named(prompt))(aask if is_async(prompt) else ask)
+    asker.__wrapped__ = prompt
+    return asker

@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, suppress
 from datetime import datetime
-from functools import partial
 from typing import Any, TypeVar
 
 from asgiref.sync import async_to_sync
@@ -82,7 +81,7 @@ class ClaimCaller(Caller):
         """Call the execution's own function, as this caller."""
         definition = self.claim.definition
         assert isinstance(definition, FunctionDefinition)
-        body = partial(definition.invoke, self.claim.parameters())
+        body = definition.prepare_call(self.claim.parameters(), self.claim.row.stored_parameters)
         if definition.is_async:
             return async_to_sync(self.run_async)(body)
         with acting_as(self):

@@ -6,8 +6,11 @@ from datetime import UTC, datetime, timedelta
 Duration = float | timedelta
 
 LONG_AGO = datetime.min.replace(tzinfo=UTC)
+#: Stands for never. A later time could be out of Python's range in another time zone.
+LATEST = datetime(9999, 1, 1, tzinfo=UTC)
 
 _LONGEST = timedelta(days=365 * 1000).total_seconds()
+_EARLIEST = datetime(2, 1, 1, tzinfo=UTC)
 _TOLERANCE = timedelta(seconds=0.25)
 
 _skew = timedelta(0)
@@ -24,6 +27,11 @@ def after(seconds: float) -> datetime:
 
 def until(moment: datetime) -> float:
     return (moment - now()).total_seconds()
+
+
+def bounded(moment: datetime) -> datetime:
+    """A time that a user gave, within what every time zone can express."""
+    return min(max(moment, _EARLIEST), LATEST)
 
 
 def follow(server_timestamp: float, asked_at: float) -> None:

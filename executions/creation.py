@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-from executions import bus, clock, db, ledger, numbering, paths, values
+from executions import bus, clock, ledger, numbering, paths, values
 from executions.conf import conf
 from executions.db import statements
 from executions.db.sql import Row
@@ -75,7 +75,7 @@ def create(requests: Sequence[Request], origin: Origin) -> list[Created]:
 def _find_by_key(request: Request) -> int | None:
     if request.key is None:
         return None
-    db.lock_name(f"key {request.action_ref} {request.key}")
+    # Two starts that race meet at the unique index, and `db.write` runs the loser again.
     same_key = Execution.objects.filter(action_ref=request.action_ref, key=request.key)
     for found, fingerprint in same_key.values_list("id", "fingerprint"):
         if fingerprint != request.fingerprint:

@@ -67,10 +67,11 @@ class Reach:
 def due_times(reach: Reach) -> dict[str, datetime]:
     """For each queue that has any, when its first execution may be claimed."""
     queues = [name for (name,) in statements.QUEUES()] if reach.queues is None else reach.queues
+    among = {"refs": reach.refs, "root": reach.root_id or 0, "latest": clock.LATEST}
     return {
         queue: due
         for queue in queues
-        for (found,) in statements.NEXT_DUE(queue=queue, refs=reach.refs, root=reach.root_id or 0)
+        for (found,) in statements.NEXT_DUE(queue=queue, **among)
         if (due := moment(found))
     }
 

@@ -1,62 +1,73 @@
 """Passes PostgreSQL's notifications from other processes on to this one's bus."""
 
 import logging
-import select
+import selectors
 import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
-import psycopg
 from django.db import connections
 
 from executions import bus
 from executions.conf import conf
-from executions.db.sql import on_postgresql
+from executions.db import private
+from executions.db.direct import has_psycopg_3
 
 logger = logging.getLogger("attune.database")
 
 RECONNECT_SECONDS = 1.0
 
+# `select` takes no descriptor above 1,023, and a forked child would share an `epoll`.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
+
 
 @contextmanager
 def relaying() -> Iterator[None]:
-    if not (conf().LISTEN and on_postgresql()):
+    if not (conf().LISTEN and has_psycopg_3(connections["default"])):
         yield
         return
     stop, stopped = socket.socketpair()
-    parameters = connections["default"].get_connection_params()
-    thread = threading.Thread(
-        target=_relay, args=(parameters, stopped), name="attune-listener", daemon=True
-    )
+    thread = threading.Thread(target=_relay, args=(stopped,), name="attune-listener", daemon=True)
     thread.start()
     try:
         yield
     finally:
-        stop.close()
+        with stop:
+            stop.shutdown(socket.SHUT_WR)  # a forked child may hold a copy
         thread.join(RECONNECT_SECONDS)
 
 
-def _relay(parameters: dict[str, Any], stopped: socket.socket) -> None:
+def _relay(stopped: socket.socket) -> None:
     with stopped:
         while True:
             try:
-                with psycopg.connect(**parameters, autocommit=True) as connection:
-                    _listen(connection, stopped)
-                    return
-            except psycopg.Error as error:
+                _listen(stopped)
+            except Exception as error:  # whatever supplies the password has errors of its own
                 logger.debug("Not listening for notifications; polling goes on: %s", error)
-            if select.select([stopped], [], [], RECONNECT_SECONDS)[0]:
+            if _readable([stopped.fileno()], RECONNECT_SECONDS):
                 return
 
 
-def _listen(connection: psycopg.Connection[Any], stopped: socket.socket) -> None:
-    connection.execute(f"LISTEN {bus.CHANNEL}")
-    server = connection.pgconn
-    while stopped.fileno() not in select.select([server.socket, stopped.fileno()], [], [])[0]:
-        server.consume_input()
-        while notification := server.notifies():
-            sender, _, topic = notification.extra.decode().partition(" ")
-            if sender != bus.SENDER and topic in list(bus.Topic):
-                bus.deliver(bus.Topic(topic))
+def _listen(stopped: socket.socket) -> None:
+    """Each connection is made from the settings as they are then, since passwords change."""
+    connection = private.create()
+    try:
+        with connection.cursor() as cursor:
+            cursor.execute(f"LISTEN {bus.CHANNEL}")
+        server = connection.connection.pgconn
+        while stopped.fileno() not in _readable([server.socket, stopped.fileno()]):
+            server.consume_input()
+            while notification := server.notifies():
+                sender, _, topic = notification.extra.decode().partition(" ")
+                if sender != bus.SENDER and topic in list(bus.Topic):
+                    bus.deliver(bus.Topic(topic))
+    finally:
+        private.close(connection)
+
+
+def _readable(descriptors: list[int], seconds: float | None = None) -> list[int]:
+    with _Selector() as selector:
+        for descriptor in descriptors:
+            selector.register(descriptor, selectors.EVENT_READ)
+        return [key.fd for key, _ in selector.select(seconds)]

@@ -14,6 +14,7 @@ from django.db import connections
 
 from executions import bus, clock, db, outcomes, tree
 from executions.conf import conf
+from executions.db import sqlite
 from executions.errors import AttuneError
 from executions.outcomes import Outcome
 from workflows.errors import WaitTimeout
@@ -68,7 +69,9 @@ async def ablock(
 
 def in_transaction() -> bool:
     """Whether the caller has opened a transaction. A test case's own does not count."""
-    blocks = connections["default"].atomic_blocks
+    connection = connections["default"]
+    if not (blocks := connection.atomic_blocks):
+        return sqlite.is_in_transaction(connection)
     return any(not getattr(block, "_from_testcase", False) for block in blocks)
 
 

@@ -41,7 +41,7 @@ _REWRITTEN = ["updated_at", *list(_STEP_COLUMNS)[list(_STEP_COLUMNS).index("stat
 _NOT_REPLAYED = ("started_at", "stored_arguments", "ended_at")
 
 
-def _save_steps(fence: str) -> RowsStatement:
+def _save_steps(fence: str, overwrites: str = "true") -> RowsStatement:
     """Each row is the lease's token followed by the columns of `_WRITTEN`."""
     return RowsStatement(
         f"""
@@ -51,13 +51,22 @@ def _save_steps(fence: str) -> RowsStatement:
         WHERE e.id = v.column2 AND e.lease = v.column1 AND {fence} [[FOR SHARE OF e]]
         ON CONFLICT (execution_id, superseded, step_id) DO UPDATE
         SET {", ".join(f"{column} = excluded.{column}" for column in _REWRITTEN)}
+        WHERE {overwrites}
         RETURNING execution_id
         """,
         types=("bigint", "bigint", "timestamptz", *_STEP_COLUMNS.values()),
     )
 
 
-SAVE_STEPS_WHILE_RUNNING = _save_steps("e.status || '' = 'running'")
+# This one commits by itself, so a copy that the network held up can arrive after later writes,
+# under a lease that is still good. A write that it refuses wrongly is made by the other.
+SAVE_STEPS_WHILE_RUNNING = _save_steps(
+    "e.status || '' = 'running'",
+    overwrites="""
+        attune_step.ended_at IS NULL AND attune_step.attempts <= excluded.attempts
+        AND attune_step.updated_at <= excluded.updated_at
+    """,
+)
 SAVE_STEPS = _save_steps("e.lease_owner IS NOT NULL")
 
 LOAD_STEPS = Statement(f"""

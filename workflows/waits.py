@@ -95,7 +95,7 @@ def _until(duration: clock.Duration | datetime) -> float | datetime:
     if not isinstance(duration, datetime):
         return clock.seconds(duration, "a sleep")
     aware = duration if timezone.is_aware(duration) else timezone.make_aware(duration)
-    return aware.astimezone(UTC)
+    return clock.bounded(aware).astimezone(UTC)
 
 
 def _question(

@@ -11,11 +11,14 @@ from django.db import DEFAULT_DB_ALIAS, connections, router
 
 from attune_web.site.database import APPS
 from executions.conf import conf
+from workflows.runtime import pooling
 
 #: The first with RETURNING.
 OLDEST_SQLITE = (3, 35)
 SHORTEST_BUSY_SECONDS = 5
 READ_COMMITTED = 2
+#: That of psycopg-pool.
+DEFAULT_POOL_SIZE = 4
 
 
 def problems() -> Iterator[CheckMessage]:
@@ -40,6 +43,7 @@ def problems() -> Iterator[CheckMessage]:
             "The default database has AUTOCOMMIT off.", hint="Turn it on.", id="attune.E012"
         )
     yield from _of_routers()
+    yield from _of_pools()
 
 
 def _of_sqlite(version: tuple[int, ...], given: dict[str, Any]) -> Iterator[CheckMessage]:
@@ -76,6 +80,24 @@ def _unsafe_options(options: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "one connection locks the others out", "take locking_mode out of init_command"
     if not is_tuned and pragmas.get("journal_mode") != "wal":
         yield "readers and writers block each other", "have init_command set journal_mode=WAL"
+
+
+def _of_pools() -> Iterator[CheckMessage]:
+    if not isinstance(getattr(settings, "ATTUNE", {}), dict):
+        return
+    needed = conf().CONCURRENCY
+    for alias in pooling.aliases():
+        pool = connections.settings[alias]["OPTIONS"]["pool"]
+        sizes = pool if isinstance(pool, dict) else {}
+        size = sizes.get("max_size") or sizes.get("min_size", DEFAULT_POOL_SIZE)
+        # A process of Celery's runs one execution at a time, unless told otherwise.
+        if isinstance(needed, int) and size < needed and not conf().CELERY_APP:
+            yield Warning(
+                f"The pool of the database {alias!r} holds {size} connections, so only {size} of "
+                f"a worker's {needed} executions can use it at a time.",
+                hint=f"Set the pool's max_size to {needed} or more, or lower CONCURRENCY.",
+                id="attune.W012",
+            )
 
 
 def _of_routers() -> Iterator[CheckMessage]:

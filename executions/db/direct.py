@@ -1,44 +1,16 @@
 """Runs hand-written statements on the shared connection with as little in between as possible."""
 
-import itertools
-import re
-from collections import OrderedDict
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
 from typing import Any
 
-import psycopg
 from django.db import connections
-from psycopg import pq
-from psycopg.adapt import Transformer
-
-from executions.conf import conf
-from executions.db import quoting
 
 Row = tuple[Any, ...]
 
 #: SQLite's busy handler backs off to 100 ms, which starves a process beside a busy one.
 #: The shared connection gives up early instead, and its jobs are tried again.
 BUSY_MILLISECONDS = 10
-#: A job that waits longer than this for a lock, say a host's, goes on waiting by itself.
-LOCK_MILLISECONDS = 100
-
-# Every statement here is a handful of index look-ups. A plan that was made while a table was
-# small is kept as the table grows, so it must not be a scan.
-PLANNER = {
-    "plan_cache_mode": "force_generic_plan",
-    "enable_seqscan": "off",
-    "enable_bitmapscan": "off",
-    "enable_hashjoin": "off",
-    "enable_mergejoin": "off",
-    "enable_material": "off",
-    "jit": "off",
-}
-PREPARED_AT_MOST = 200
-#: In statements. A new database grows many times over before it is first analysed.
-REPLAN_FIRST_AFTER = 1_000
-REPLAN_AT_LEAST_EVERY = 20_000
 
 
 def attach(connection: Any) -> None:
@@ -48,8 +20,11 @@ def attach(connection: Any) -> None:
     with connection.wrap_database_errors:
         if connection.vendor == "sqlite":
             connection.direct = SQLiteSession(connection)
-        elif _has_own_server_process(connection):
-            connection.direct = PostgreSQLSession(connection)
+        elif has_psycopg_3(connection):
+            from executions.db import postgresql
+
+            if postgresql.has_own_server_process(connection):
+                connection.direct = postgresql.PostgreSQLSession(connection)
 
 
 def remembered() -> dict[Any, Any]:
@@ -58,11 +33,8 @@ def remembered() -> dict[Any, Any]:
     return session.remembered if session else {}
 
 
-def _has_own_server_process(connection: Any) -> bool:
-    """A pooler greets its clients with a made-up process id. Behind one, no session is ours."""
-    raw = connection.connection
-    [(actual,)] = raw.execute("SELECT pg_backend_pid()")
-    return connection.pool is None and actual == raw.info.backend_pid
+def has_psycopg_3(connection: Any) -> bool:
+    return connection.vendor == "postgresql" and connection.Database.__name__ == "psycopg"
 
 
 class SQLiteSession:
@@ -79,94 +51,6 @@ class SQLiteSession:
 
     def transaction(self) -> AbstractContextManager[None]:
         return nullcontext()
-
-
-class PostgreSQLSession:
-    """Prepares each statement once, and saves round trips.
-
-    Inside a transaction, a statement whose result is not wanted waits to travel with the next
-    that is, or with the commit. They go as one simple query, with their values as literals.
-    """
-
-    def __init__(self, connection: Any) -> None:
-        raw: psycopg.Connection[Any] = connection.connection
-        self.remembered: dict[Any, Any] = {}
-        self._errors = connection.wrap_database_errors
-        self._server = raw.pgconn
-        self._encoding = raw.info.encoding
-        self._transformer = Transformer(raw)
-        self._prepared: OrderedDict[str, bytes] = OrderedDict()
-        self._names = itertools.count()
-        self._waiting: list[bytes] = []
-        self._in_transaction = False
-        self._statements, self._replan_at = 0, REPLAN_FIRST_AFTER
-        idle = {"idle_in_transaction_session_timeout": int(conf().LEASE_SECONDS * 1000)}
-        chosen = PLANNER | idle | {"lock_timeout": LOCK_MILLISECONDS}
-        raw.execute("; ".join(f"SET {name} = {value}" for name, value in chosen.items()))
-        connection.execute_wrappers.append(self._before_orm)
-
-    def run(self, text: str, parameters: list[Any], wanted: bool) -> list[Row]:
-        with self._errors:
-            self._replan_now_and_then()
-            quoted = quoting.literals(parameters, self._transformer)
-            self._waiting.append(
-                b"EXECUTE %b%b" % (self._prepare(text), b"(%b)" % quoted if quoted else b"")
-            )
-            if self._in_transaction and not wanted:
-                return []
-            result = self._send()
-            self._transformer.set_pgresult(result)
-            return self._transformer.load_rows(0, result.ntuples, tuple)
-
-    @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """Use it inside `atomic`, which then finds nothing left to commit, or rolls back."""
-        self._in_transaction = True
-        self._waiting.append(b"BEGIN ISOLATION LEVEL READ COMMITTED")
-        try:
-            yield
-            self._waiting.append(b"COMMIT")
-            with self._errors:
-                self._send()
-        finally:
-            self._in_transaction = False
-            self._waiting.clear()
-
-    def _before_orm(self, execute: Callable[..., Any], *arguments: Any) -> Any:
-        if self._waiting:
-            with self._errors:
-                self._send()
-        return execute(*arguments)
-
-    def _replan_now_and_then(self) -> None:
-        self._statements += 1
-        if self._statements >= self._replan_at:
-            self._replan_at += min(self._statements, REPLAN_AT_LEAST_EVERY)
-            self._waiting.append(b"DISCARD PLANS")
-
-    def _prepare(self, text: str) -> bytes:
-        if name := self._prepared.get(text):
-            self._prepared.move_to_end(text)
-            return name
-        name, numbers = b"attune_%d" % next(self._names), itertools.count(1)
-        numbered = re.sub("%s", lambda _: f"${next(numbers)}", text)
-        self._exchange(b"PREPARE %b AS %b" % (name, numbered.encode()))
-        self._prepared[text] = name
-        if len(self._prepared) > PREPARED_AT_MOST:
-            self._waiting.append(b"DEALLOCATE " + self._prepared.popitem(last=False)[1])
-        return name
-
-    def _send(self) -> pq.abc.PGresult:
-        waiting, self._waiting = self._waiting, []
-        return self._exchange(b";".join(waiting))
-
-    def _exchange(self, query: bytes) -> pq.abc.PGresult:
-        result = self._server.exec_(query)
-        if result.status in (pq.ExecStatus.TUPLES_OK, pq.ExecStatus.COMMAND_OK):
-            return result
-        if self._server.status != pq.ConnStatus.OK:
-            raise psycopg.OperationalError(self._server.get_error_message(self._encoding))
-        raise psycopg.errors.error_from_result(result, self._encoding)
 
 
 @lru_cache(maxsize=256)

@@ -1,16 +1,22 @@
 """Tells the database's passing troubles from errors in what it was asked to do."""
 
 import sqlite3
+from typing import Any
 
 from django.db import Error, InterfaceError, OperationalError
 
 _SQLITE_CONTENTION = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL}
 _SQLITE_OUTAGE = {sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN}
-_LOCK_TIMEOUT = "55P03"
+# lock_timeout, statement_timeout, and transaction_timeout, which also ends the session.
+_TIMEOUTS = ("55P03", "57014", "25P04")
 # Serialization failure, deadlock.
-_POSTGRESQL_CONTENTION = ("40001", "40P01", _LOCK_TIMEOUT)
-# Connection, resources, shutdown, I/O, idle in a transaction, read-only after a failover.
-_POSTGRESQL_OUTAGE = ("08", "53", "57P", "58", "25P03", "25006")
+_POSTGRESQL_CONTENTION = ("40001", "40P01", *_TIMEOUTS)
+# Connection, resources, shutdown, I/O, too long in a transaction, read-only after a failover.
+_POSTGRESQL_OUTAGE = ("08", "53", "57P", "58", "25P03", "25P04", "25006")
+# A prepared statement has been dropped, or a migration has changed the type of its result.
+_STALE_STATEMENT = ("26000", "0A000")
+_UNIQUE_VIOLATION = "23505"
+_UNIQUE_KEY = "attune_exec_key"
 
 
 class Unsure(OperationalError):
@@ -21,15 +27,29 @@ def is_contention(error: BaseException) -> bool:
     return _is_among(error, _SQLITE_CONTENTION, _POSTGRESQL_CONTENTION)
 
 
-def is_lock_timeout(error: BaseException) -> bool:
-    return _is_among(error, set(), (_LOCK_TIMEOUT,))
+def is_timeout(error: BaseException) -> bool:
+    """Whether one of the server's own time limits was reached."""
+    return _is_among(error, set(), _TIMEOUTS)
+
+
+is_lock_timeout = is_timeout
+
+
+def is_stale_statement(error: BaseException) -> bool:
+    return _is_among(error, set(), _STALE_STATEMENT)
+
+
+def is_key_race(error: BaseException) -> bool:
+    """Whether another transaction has just started an execution with the same key."""
+    cause: Any = error.__cause__
+    is_duplicate = _is_among(error, set(), (_UNIQUE_VIOLATION,))
+    return is_duplicate and cause.diag.constraint_name == _UNIQUE_KEY
 
 
 def is_outage(error: BaseException) -> bool:
     if isinstance(error, Unsure | InterfaceError):
         return True
-    cause = error.__cause__
-    if isinstance(error, OperationalError) and getattr(cause, "sqlstate", "") is None:
+    if isinstance(error, OperationalError) and _sqlstate(error) is None:
         return True  # psycopg got no answer from the server
     return _is_among(error, _SQLITE_OUTAGE, _POSTGRESQL_OUTAGE)
 
@@ -44,4 +64,9 @@ def _is_among(error: BaseException, codes: set[int], states: tuple[str, ...]) ->
     cause = error.__cause__
     if isinstance(cause, sqlite3.Error):
         return getattr(cause, "sqlite_errorcode", 0) & 0xFF in codes
-    return (getattr(cause, "sqlstate", None) or "").startswith(states)
+    return (_sqlstate(error) or "").startswith(states)
+
+
+def _sqlstate(error: BaseException) -> str | None:
+    """Empty if the error is not from psycopg 3 or psycopg2."""
+    return getattr(error.__cause__, "sqlstate", getattr(error.__cause__, "pgcode", ""))

@@ -1,18 +1,21 @@
 """A job is a piece of database work that can be rolled back and run again."""
 
-from collections.abc import Callable, Collection, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
 from django.db import connections, transaction
 
-from executions.db import locks
+from executions.db import locks, sessions, statements
 from executions.db.failures import Unsure, is_outage
 
 #: Does the same work for many items at once, and returns a result for each.
 Operation = Callable[[list[Any]], Sequence[Any]]
+
+#: How often a job is run again after another has taken its key, which it should then find.
+KEY_RACES = 3
 
 
 class Mode(Enum):
@@ -28,8 +31,10 @@ class Job:
     item: Any
     mode: Mode
     trees: Collection[int] = ()
-    #: It runs on its own thread's connection, never on a shared one.
+    #: It runs on the heartbeat's connection, never on a shared one.
     apart: bool = False
+    #: It has met one of the server's timeouts, and now runs without them.
+    untimed: bool = False
 
 
 def perform(jobs: Sequence[Job]) -> list[Any]:
@@ -37,15 +42,17 @@ def perform(jobs: Sequence[Job]) -> list[Any]:
     groups: dict[Operation, list[Job]] = {}
     for job in jobs:
         groups.setdefault(job.operation, []).append(job)
-    if len(groups) == 1 and all(job.mode is not Mode.TRANSACTION for job in jobs):
+    untimed = any(job.untimed for job in jobs)
+    if len(groups) == 1 and not untimed and all(job.mode is not Mode.TRANSACTION for job in jobs):
         return list(jobs[0].operation([job.item for job in jobs]))
 
     results: dict[Job, Any] = {}
     connection = connections["default"]
-    session = getattr(connection, "direct", None)
     committing = False
     try:
-        with transaction.atomic(), session.transaction() if session else nullcontext():
+        with _transaction(connection):
+            if untimed:
+                statements.LIFT_TIMEOUTS()
             locks.begin(tree for job in jobs for tree in job.trees)
             for operation, group in groups.items():
                 results.update(zip(group, operation([job.item for job in group]), strict=True))
@@ -55,3 +62,13 @@ def perform(jobs: Sequence[Job]) -> list[Any]:
             raise Unsure(f"the connection broke during a commit: {error}") from error
         raise
     return [results[job] for job in jobs]
+
+
+@contextmanager
+def _transaction(connection: Any) -> Iterator[None]:
+    if session := getattr(connection, "direct", None):
+        with transaction.atomic(), session.transaction():
+            yield
+    else:
+        with sessions.read_committed(connection), transaction.atomic():
+            yield

@@ -3,11 +3,16 @@
 Whatever changes a tree's shape (starting a child, ending, cancelling, pausing, resuming) holds
 that tree's lock, so nothing is spawned behind a cancel's back and two last children cannot miss
 each other. Steps, claims and parking lock only their own row.
+
+PostgreSQL has room for only some thousands of advisory locks. So whoever locks a tree also shares
+one lock on all trees, and a transaction that would lock too many takes that one for itself
+instead. Names are locked in the same way.
 """
 
 import hashlib
 import time
 from collections.abc import Iterable
+from typing import Any
 
 from django.db import connections
 
@@ -16,9 +21,12 @@ from executions.conf import conf
 from executions.db import statements
 from executions.db.sql import on_postgresql
 
-# The top bits keep our advisory locks apart from the host's.
+# The top bits keep our advisory locks apart from the host's. By themselves, they stand for all.
 _TREES = 0x4154 << 48
 _NAMES = 0x4155 << 48
+
+#: How many trees, or names, one transaction locks one by one.
+ESCALATE_AFTER = 1_000
 
 #: Shorter than the grace before a takeover, so none rests on a clock that has just jumped.
 CLOCK_SECONDS = 0.5
@@ -27,13 +35,13 @@ _clock_set_at = 0.0
 
 def lock_trees(root_ids: Iterable[int]) -> None:
     if on_postgresql():
-        statements.LOCK(keys=_tree_keys(root_ids))
+        statements.LOCK(**_plan(_TREES, root_ids))
 
 
 def lock_name(name: str) -> None:
     if on_postgresql():
         digest = hashlib.blake2b(name.encode(), digest_size=6).digest()
-        statements.LOCK(keys=[_NAMES | int.from_bytes(digest)])
+        statements.LOCK(**_plan(_NAMES, [int.from_bytes(digest)]))
 
 
 def begin(root_ids: Iterable[int] = ()) -> None:
@@ -45,19 +53,38 @@ def begin(root_ids: Iterable[int] = ()) -> None:
     global _clock_set_at
     if not on_postgresql():
         return
-    keys = _tree_keys(root_ids)
+    count_for(object())
+    locks = _plan(_TREES, root_ids)
     # A direct session has the timeout already, and mostly has no need to wait for an answer.
     if getattr(connections["default"], "direct", None):
-        if keys:
-            statements.LOCK(keys=keys)
+        if locks["keys"]:
+            statements.LOCK(**locks)
         if time.monotonic() - _clock_set_at < CLOCK_SECONDS:
             return
-    idle = str(int(conf().LEASE_SECONDS * 1000))
     asked_at = time.time()
-    [(_, _, server_time)] = statements.BEGIN(idle=idle, keys=keys)
+    [(_, _, server_time)] = statements.BEGIN(idle=idle_timeout(), **locks)
     clock.follow(float(server_time), asked_at)
     _clock_set_at = time.monotonic()
 
 
-def _tree_keys(root_ids: Iterable[int]) -> list[int]:
-    return sorted({_TREES | root_id for root_id in root_ids})
+def idle_timeout() -> str:
+    return str(int(conf().LEASE_SECONDS * 1000))
+
+
+def count_for(transaction: object) -> None:
+    """Count the connection's locks afresh, unless they were last counted for this transaction."""
+    connection: Any = connections["default"]
+    if getattr(connection, "attune_transaction", None) != transaction:
+        connection.attune_transaction, connection.attune_locks = transaction, {}
+
+
+def _plan(kind: int, numbers: Iterable[int]) -> dict[str, Any]:
+    """The keys to lock, in order, and which of them is to be shared."""
+    keys = sorted({kind | number for number in numbers})
+    held = getattr(connections["default"], "attune_locks", {}).setdefault(kind, set())
+    if len(held) <= ESCALATE_AFTER:
+        held.update(keys)
+    if keys and len(held) > ESCALATE_AFTER:
+        return {"keys": [kind], "shared": 0}
+    # The shared one comes last, so that waiting for a tree holds up no escalation by its holder.
+    return {"keys": [*keys, kind] if keys else [], "shared": kind}

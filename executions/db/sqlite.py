@@ -26,6 +26,12 @@ def tune(connection: Any, **kwargs: Any) -> None:
         _use_wal(raw)
 
 
+def is_in_transaction(connection: Any) -> bool:
+    """Even one begun by hand, without `atomic`. No other connection can write until it ends."""
+    raw = connection.connection
+    return connection.vendor == "sqlite" and raw is not None and bool(raw.in_transaction)
+
+
 def _use_wal(raw: sqlite3.Connection) -> None:
     # Changing the journal mode can report "locked" without consulting the busy timeout.
     give_up = time.monotonic() + BUSY_SECONDS

@@ -40,13 +40,36 @@ REFS = Statement("""
 
 # PostgreSQL's locks and notifications
 
-LOCK = Statement("SELECT pg_advisory_xact_lock(k) FROM unnest(:keys::bigint[]) k", for_effect=True)
+# In the order of `sessions.Session`. `to_regclass` passes over a schema that the role may not use.
+SESSION = """
+    current_setting('transaction_isolation'), date_part('epoch', transaction_timestamp()),
+    CAST(to_regclass('attune_execution') AS oid), current_setting('role'),
+    current_setting('search_path'), current_setting('TimeZone')
+"""
 
-BEGIN = Statement("""
-    SELECT set_config('idle_in_transaction_session_timeout', :idle, true),
-        (SELECT count(pg_advisory_xact_lock(k)) FROM unnest(:keys::bigint[]) k),
+_LOCK = """
+    CASE WHEN k = :shared THEN pg_advisory_xact_lock_shared(k) ELSE pg_advisory_xact_lock(k) END
+"""
+
+LOCK = Statement(f"SELECT {_LOCK} FROM unnest(:keys::bigint[]) k", for_effect=True)
+
+_IDLE_TIMEOUT = "set_config('idle_in_transaction_session_timeout', :idle, true)"
+
+BEGIN = Statement(f"""
+    SELECT {_IDLE_TIMEOUT}, (SELECT count({_LOCK}) FROM unnest(:keys::bigint[]) k),
         date_part('epoch', clock_timestamp())
 """)
+
+# transaction_timeout came with PostgreSQL 17.
+_LIFT_TIMEOUTS = """
+    set_config('statement_timeout', '0', true), set_config('lock_timeout', '0', true),
+    CASE WHEN current_setting('transaction_timeout', true) IS NOT NULL
+        THEN set_config('transaction_timeout', '0', true) END
+"""
+
+LIFT_TIMEOUTS = Statement(f"SELECT {_LIFT_TIMEOUTS}", for_effect=True)
+
+TAKE_OVER = Statement(f"SELECT {SESSION}, {_IDLE_TIMEOUT}, {_LIFT_TIMEOUTS}")
 
 NOTIFY = Statement("SELECT pg_notify(:channel, :payload)", for_effect=True)
 
@@ -133,7 +156,8 @@ CLAIM_ONE = Statement(f"""
 
 NEXT_DUE = Statement(f"""
     SELECT wake_at FROM attune_execution
-    WHERE queue = :queue AND {_CLAIMABLE} AND (CAST(:root AS bigint) = 0 OR root_id + 0 = :root)
+    WHERE queue = :queue AND wake_at < :latest AND {_CLAIMABLE}
+        AND (CAST(:root AS bigint) = 0 OR root_id + 0 = :root)
     ORDER BY wake_at LIMIT 1
 """)
 

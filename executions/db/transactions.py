@@ -14,11 +14,11 @@ from contextvars import ContextVar, copy_context
 from functools import partial
 from typing import Any, TypeVar
 
-from django.db import Error, connections, transaction
+from django.db import Error, connections
 
-from executions.db import locks, writer
-from executions.db.failures import Unsure, is_contention, is_outage
-from executions.db.jobs import Job, Mode, perform
+from executions.db import joining, private, sqlite, writer
+from executions.db.failures import Unsure, is_contention, is_key_race, is_outage, is_timeout
+from executions.db.jobs import KEY_RACES, Job, Mode, perform
 from executions.db.sql import on_postgresql
 from executions.event_loop import in_event_loop
 
@@ -82,9 +82,8 @@ def _call_each(works: list[Callable[[], Any]]) -> list[Any]:
 
 
 def _run(job: Job) -> Any:
-    connection = connections["default"]
-    if connection.in_atomic_block or writer.is_shared(connection):
-        return _join(job)
+    if _joins(job):
+        return joining.join(job, on_worker=patience.get() is not None)
     try:
         result = _insist(job)
     finally:
@@ -94,17 +93,33 @@ def _run(job: Job) -> Any:
     return result
 
 
+def _joins(job: Job) -> bool:
+    connection = connections["default"]
+    if connection.in_atomic_block:
+        # A worker still looks whether it has been cancelled after user code's query has failed.
+        return not (connection.needs_rollback and job.mode is Mode.READ and patience.get())
+    return private.is_private(connection) or sqlite.is_in_transaction(connection)
+
+
 def _insist(job: Job) -> Any:
-    began = time.monotonic()
+    began, races = time.monotonic(), 0
     while True:
         try:
             return _attempt(job)
         except Error as error:
             giving_up = patience.get()
             patient = giving_up is not None and not giving_up.is_set()
+            if is_key_race(error) and races < KEY_RACES:
+                races += 1
+                continue
+            if is_outage(error) and giving_up is None:
+                with suppress(Error):
+                    connections["default"].close()
             if is_contention(error):
                 if not patient and (giving_up or time.monotonic() - began > CONTENTION_SECONDS):
                     raise
+                # A worker never gives up, and its work may simply take longer than the limit.
+                job.untimed = patient and (job.untimed or is_timeout(error))
                 time.sleep(random.uniform(0, 0.002))
                 continue
             if not is_outage(error):
@@ -112,8 +127,6 @@ def _insist(job: Job) -> Any:
             reconnected = job in _held_up
             _held_up.add(job)
             _note_outage(error, patient)
-            with suppress(Error):
-                connections["default"].close()
             if isinstance(error, Unsure) and job.mode is Mode.TRANSACTION:
                 raise
             if reconnected and not patient:
@@ -122,23 +135,27 @@ def _insist(job: Job) -> Any:
 
 
 def _attempt(job: Job) -> Any:
+    if in_event_loop():
+        return perform([job])[0]
     for_worker = patience.get() is not None
-    if not job.apart and not in_event_loop() and (shared := writer.current(for_worker)):
+    shared = writer.current(for_worker)
+    if shared and not job.apart and not job.untimed:
         try:
             # A worker's threads queue even to read, so that they need no connections.
             return shared.submit(job, queue=job.mode is not Mode.READ or for_worker)
         except writer.Overtaken:
             pass
+    if for_worker or (shared and job.apart):
+        with private.borrowed(for_heartbeat=job.apart):
+            return perform([job])[0]
+    if _has_autocommit_off():
+        return joining.join(job, on_worker=False)
     return perform([job])[0]
 
 
-def _join(job: Job) -> Any:
-    if job.mode is not Mode.TRANSACTION:
-        return job.operation([job.item])[0]
-    with transaction.atomic():
-        if job.trees:
-            locks.lock_trees(job.trees)
-        return job.operation([job.item])[0]
+def _has_autocommit_off() -> bool:
+    connection = connections["default"]
+    return connection.connection is not None and not connection.autocommit
 
 
 def _note_outage(error: Error, patient: bool) -> None:

@@ -6,13 +6,13 @@ hand-over; jobs that arrive meanwhile queue up, and the first of them then commi
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, cast
+from contextlib import contextmanager
+from typing import Any
 
-from django.db import Error, connections
+from django.db import connections
 
-from executions.db import direct
-from executions.db.failures import Unsure, is_lock_timeout, is_outage, is_transient
+from executions.db import direct, private
+from executions.db.failures import Unsure, is_outage, is_stale_statement, is_timeout, is_transient
 from executions.db.jobs import Job, Mode, perform
 
 #: How long a job queues behind a blocked commit before it tries on a connection of its own.
@@ -37,9 +37,7 @@ class _Ticket:
 
 class Writer:
     def __init__(self) -> None:
-        self.connection = cast(Any, connections.create_connection("default"))
-        self.connection.inc_thread_sharing()
-        self.connection.direct = None
+        self.connection = private.create()
         self._lock = threading.Lock()
         self._queue: list[_Ticket] = []
         self._busy = False
@@ -121,13 +119,13 @@ class Writer:
             self._connect()
             results = perform([ticket.job for ticket in tickets])
         except Exception as error:
-            blocked = is_lock_timeout(error)
+            blocked = is_timeout(error) or is_stale_statement(error)
+            if is_outage(error) or is_stale_statement(error):
+                self._disconnect()
             if len(tickets) > 1 and (blocked or not is_transient(error)):
                 for ticket in tickets:
                     self._commit([ticket])
                 return
-            if is_outage(error):
-                self._disconnect()
             for ticket in tickets:
                 ticket.done, ticket.error = True, Overtaken() if blocked else error
         else:
@@ -136,13 +134,11 @@ class Writer:
 
     def _connect(self) -> None:
         if self.connection.connection is None:
-            self.connection.ensure_connection()
+            private.connect(self.connection)
             direct.attach(self.connection)
 
     def _disconnect(self) -> None:
-        self.connection.direct = None
-        with suppress(Error):
-            self.connection.close()
+        private.close(self.connection)
 
 
 #: The writer of a worker's own threads, and that of the process's other threads. On SQLite
@@ -157,10 +153,6 @@ def current(for_worker: bool) -> Writer | None:
     return writers and writers[not for_worker]
 
 
-def is_shared(connection: Any) -> bool:
-    return hasattr(connection, "direct")
-
-
 @contextmanager
 def shared() -> Iterator[None]:
     """Send this process's jobs through writers for as long as anyone is inside."""
@@ -171,7 +163,8 @@ def shared() -> Iterator[None]:
             first = Writer()
             _writers = first, first if first.connection.vendor == "sqlite" else Writer()
     try:
-        yield
+        with private.reused():
+            yield
     finally:
         with _users_lock:
             _users -= 1

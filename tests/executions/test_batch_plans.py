@@ -2,7 +2,7 @@ import pytest
 from django.db import connection
 
 from executions import ending
-from executions.db import direct
+from executions.db import postgresql
 from workflows import action, workflow
 
 
@@ -21,7 +21,7 @@ def test_letting_the_next_child_go_does_not_read_the_whole_batch(attune):
     handle = workflow(name="batch")(lambda: item.map(range(500), concurrency=2)).start()
     attune.run_one()
     with connection.cursor() as cursor:
-        for name, value in direct.PLANNER.items():
+        for name, value in postgresql.PLANNER.items():
             cursor.execute(f"SET LOCAL {name} = {value}")
     before = rows_read()
 

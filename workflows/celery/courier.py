@@ -7,6 +7,7 @@ from collections.abc import Collection
 from contextlib import suppress
 
 from executions import db
+from executions.db import private
 from executions.db.sql import chunks
 from workflows.celery import due
 from workflows.celery.broker import Broker, BrokerUnavailable
@@ -52,6 +53,7 @@ class Courier:
         if thread:
             thread.join(CLOSE_SECONDS)
 
+    @private.reused()
     def _run(self) -> None:
         db.patience.set(self._is_closing)
         broker = Broker()

@@ -89,6 +89,7 @@ class CeleryHost(Keeper):
         return None
 
     def _execute(self, claimed: Claimed) -> None:
+        connections.tidy()  # the project's other tasks run on this thread too
         try:
             contextvars.copy_context().run(execute, claimed, self)
         finally:

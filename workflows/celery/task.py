@@ -20,6 +20,13 @@ logger = logging.getLogger("attune.celery")
 
 #: A project's own time limits are meant for one task, not for a workflow's many steps.
 _NO_LIMIT = 365 * 86_400
+# It is acknowledged on receipt: from then on the lease, not the broker, looks after the work.
+_OPTIONS = {
+    "acks_late": False,
+    "ignore_result": True,
+    "time_limit": _NO_LIMIT,
+    "soft_time_limit": _NO_LIMIT,
+}
 
 # Celery tells only the main process of a shutdown. Those that it forks share this byte.
 _ending = mmap.mmap(-1, 1)
@@ -35,14 +42,14 @@ def advance(execution_id: int) -> None:
     contextvars.Context().run(lambda: _started_host().advance(execution_id))
 
 
-# It is acknowledged on receipt: from then on the lease, not the broker, looks after the work.
-shared_task(
-    name=broker.TASK,
-    acks_late=False,
-    ignore_result=True,
-    time_limit=_NO_LIMIT,
-    soft_time_limit=_NO_LIMIT,
-)(advance)
+def _annotate(task: Any) -> None:
+    """Celery applies `task_annotations` over a task's own options, so ours are applied again."""
+    super(task, task).annotate()
+    for name, value in (_OPTIONS | {"expires": None}).items():
+        setattr(task, name, value)
+
+
+shared_task(name=broker.TASK, annotate=classmethod(_annotate), **_OPTIONS)(advance)
 
 
 def _started_host() -> CeleryHost:

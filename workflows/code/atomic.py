@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from django.db import transaction
 
-from executions import values
-from executions.db import locks
+from executions import db, values
 from executions.db.failures import is_outage
 from executions.leases import LeaseLost
 from workflows import history
@@ -28,7 +27,7 @@ def run(frame: Frame, body: Callable[[], Any]) -> Record:
     # Held throughout: a lazy write that held it would be waiting for this transaction.
     with run.lock:
         try:
-            with transaction.atomic():
+            with db.atomic():
                 transaction.on_commit(lambda: committed.append(True))
                 stored = values.dump(body(), f"the result of the step {frame.record.name}")
                 if claim.unwinding:
@@ -36,8 +35,8 @@ def run(frame: Frame, body: Callable[[], Any]) -> Record:
                 frame.give_up_if_overrun()
                 frame.check_returned()
                 record = frame.record.succeeded(stored, run.skip_nested(frame.record.step_id))
-                locks.begin()
-                history.save(claim.lease, run.unwritten(record))
+                with db.finishing():
+                    history.save(claim.lease, run.unwritten(record))
                 committing = True
         except LeaseLost:
             claim.observe(claim.lease, None)

@@ -22,7 +22,7 @@ from workflows.context import acting_as
 from workflows.errors import StepTimeout
 from workflows.history import Record
 from workflows.retries import is_worth_retrying
-from workflows.runtime import connections
+from workflows.runtime import connections, uncommitted
 from workflows.runtime.claim import Stop
 
 if TYPE_CHECKING:
@@ -66,6 +66,7 @@ async def acall(
         except (asyncio.CancelledError, GeneratorExit):
             raise
         except BaseException as error:
+            await in_thread(uncommitted.roll_back)
             await in_thread(attempts.fail, frame, error)
         else:
             await in_thread(finish)
@@ -120,8 +121,10 @@ class _Attempts:
 
     def _attempt(self, frame: Frame) -> Any:
         if self._step.is_async:
-            return self._encode(async_to_sync(self.arun)(frame))
-        return atomic.run(frame, self._body) if self._step.atomic else self._encode(self._body())
+            body = partial(uncommitted.refusing, partial(async_to_sync(self.arun), frame))
+        else:
+            body = partial(uncommitted.refusing, self._body)
+        return atomic.run(frame, body) if self._step.atomic else self._encode(body())
 
     def _encode(self, value: Any) -> str:
         return values.dump(value, f"the result of the step {self._step.name}")
@@ -133,6 +136,7 @@ class _Attempts:
 
     def encode_and_succeed(self, frame: Frame, value: Any) -> None:
         try:
+            uncommitted.refuse()
             stored = self._encode(value)
         except Exception as error:
             self.fail(frame, error)

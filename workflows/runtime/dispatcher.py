@@ -61,7 +61,8 @@ class Dispatcher:
         if self.slots.free <= 0:
             return poll
         self._heard = False
-        self._admit()
+        with self.slots.surviving("Admitting work"):
+            self._admit()
         queues = self._reach.queues
         if expected and queues is not None and len(queues) == 1 and self._claim(queues):
             return 0 if self._backlog else GLANCE_SECONDS
@@ -78,12 +79,17 @@ class Dispatcher:
         count = 0
         for queue in [*queues[first:], *queues[:first]]:
             if (free := self.slots.free) > 0 and not self._stopped:
-                claimed = db.write(partial(leases.claim, self.slots.name, self._reach, queue, free))
-                for one in claimed:
-                    self.slots.run(one)
-                count += len(claimed)
-                self._backlog = len(claimed) == free
+                with self.slots.surviving(f"Claiming work from the queue {queue!r}"):
+                    count += self._claim_from(queue, free)
         return count
+
+    def _claim_from(self, queue: str, free: int) -> int:
+        claimed = db.write(partial(leases.claim, self.slots.name, self._reach, queue, free))
+        for one in claimed:
+            with self.slots.surviving(f"Starting #{one.id}"):
+                self.slots.run(one)
+        self._backlog = len(claimed) == free
+        return len(claimed)
 
     def _admit(self) -> None:
         if self._has_limits or time.monotonic() >= self._admit_at:

@@ -23,6 +23,7 @@ class Spot:
         self._settled = threading.Event()
 
     def wait(self) -> Claimed | None:
+        connections.give_back()
         if not self._settled.wait(BRIEFLY_SECONDS):
             connections.close()
             self._settled.wait(conf().LINGER_SECONDS - BRIEFLY_SECONDS)

@@ -1,0 +1,59 @@
+"""Our work inside a transaction that is open already, and may be the project's."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+from django.db import IntegrityError, connections, transaction
+
+from executions.db import locks, private, sessions, statements
+from executions.db.failures import is_key_race
+from executions.db.jobs import KEY_RACES, Job, Mode
+from executions.db.sessions import Session
+
+
+def join(job: Job, on_worker: bool) -> Any:
+    connection = connections["default"]
+    is_foreign = connection.vendor == "postgresql" and not private.is_private(connection)
+    if job.mode is not Mode.TRANSACTION:
+        needs_care = is_foreign and on_worker
+        with (
+            sessions.as_ours(connection, sessions.ask(connection)) if needs_care else nullcontext()
+        ):
+            return job.operation([job.item])[0]
+    if not is_foreign:
+        with transaction.atomic():
+            return _write(job)
+    races = 0
+    while True:
+        try:
+            with sessions.savepoint(connection) as found:
+                locks.count_for(found.began_at)
+                with sessions.as_ours(connection, found) if on_worker else nullcontext():
+                    return _write(job)
+        except IntegrityError as error:
+            races += 1
+            if not is_key_race(error) or races > KEY_RACES:
+                raise
+
+
+@contextmanager
+def atomic() -> Iterator[None]:
+    """A transaction for user code, which ends with our own writes, inside `finishing`."""
+    with sessions.read_committed(connections["default"]), transaction.atomic():
+        yield
+
+
+def finishing() -> AbstractContextManager[None]:
+    """Take the transaction over from user code. From here on the server's timeouts are lifted."""
+    connection = connections["default"]
+    if connection.vendor != "postgresql":
+        return nullcontext()
+    [row] = statements.TAKE_OVER(idle=locks.idle_timeout())
+    return sessions.as_ours(connection, Session(*row[: len(Session._fields)]))
+
+
+def _write(job: Job) -> Any:
+    if job.trees:
+        locks.lock_trees(job.trees)
+    return job.operation([job.item])[0]

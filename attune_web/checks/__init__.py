@@ -6,9 +6,13 @@ from typing import Any
 
 from django.core import checks
 
+from attune_web.checks import server
+
 #: For what every process needs, and for what only one that serves pages does.
 RUNTIME = "attune"
 SITE = "attune_site"
+#: For those that connect to the database.
+SERVER = "attune_server"
 
 
 def register() -> None:
@@ -21,6 +25,7 @@ def register() -> None:
         (SITE, site.problems),
     ):
         checks.register(_as_check(find), tag)
+    checks.register(server.problems, SERVER, checks.Tags.database)
 
 
 @cache

@@ -8,7 +8,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import NoReturn
 
-from django.core.checks import run_checks
+from django.core.checks import CheckMessage, run_checks
 from django.core.management import CommandError
 
 from attune_web import checks, commands, version
@@ -75,9 +75,12 @@ def run(options: argparse.Namespace, *, bundled: bool) -> None:
 def _check(subcommand: ModuleType) -> None:
     # Ours alone, and a worker need not import a host's views to find that they are in order.
     uses_site = getattr(subcommand, "USES_SITE", False)
-    for message in run_checks(
-        tags=[checks.RUNTIME, checks.SITE] if uses_site else [checks.RUNTIME]
-    ):
+    _heed(run_checks(tags=[checks.RUNTIME, *[checks.SITE] * uses_site]), subcommand)
+    _heed(run_checks(tags=[checks.SERVER], databases=["default"]), subcommand)
+
+
+def _heed(messages: list[CheckMessage], subcommand: ModuleType) -> None:
+    for message in messages:
         if message == NOT_MOUNTED or (message.is_serious() and not message.is_silenced()):
             raise CommandError(checks.one_line(message))
         if getattr(subcommand, "IS_LONG_RUNNING", False) and not message.is_silenced():

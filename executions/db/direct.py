@@ -34,7 +34,7 @@ def remembered() -> dict[Any, Any]:
 
 
 def has_psycopg_3(connection: Any) -> bool:
-    return connection.vendor == "postgresql" and connection.Database.__name__ == "psycopg"
+    return bool(connection.vendor == "postgresql" and connection.Database.__name__ == "psycopg")
 
 
 class SQLiteSession:

@@ -32,9 +32,6 @@ def is_timeout(error: BaseException) -> bool:
     return _is_among(error, set(), _TIMEOUTS)
 
 
-is_lock_timeout = is_timeout
-
-
 def is_stale_statement(error: BaseException) -> bool:
     return _is_among(error, set(), _STALE_STATEMENT)
 

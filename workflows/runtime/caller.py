@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, suppress
 from datetime import datetime
+from functools import partial
 from typing import Any, TypeVar
 
 from asgiref.sync import async_to_sync
@@ -13,13 +14,13 @@ from django.conf import settings
 from django.db import connection
 
 from executions.creation import Origin
-from executions.db.failures import is_lock_timeout, is_transient
+from executions.db.failures import is_timeout, is_transient
 from executions.event_loop import in_event_loop
 from workflows import starting
-from workflows.callers import Caller, seconds_until
+from workflows.callers import Caller, Launch, in_thread, seconds_until
 from workflows.context import acting_as
 from workflows.definitions import FunctionDefinition
-from workflows.runtime import connections
+from workflows.runtime import connections, uncommitted
 from workflows.runtime.claim import Claim
 from workflows.runtime.journal import Place
 from workflows.starting import Start
@@ -65,10 +66,25 @@ class ClaimCaller(Caller):
         return None, None, self.attempt
 
     def sleep(self, until: float | datetime) -> None:
+        connections.give_back()
         end = time.monotonic() + seconds_until(until)
         while (left := end - time.monotonic()) > 0:
             time.sleep(min(left, SLEEP_SLICE_SECONDS))
             self.give_up_if_told()
+
+    async def asleep(self, until: float | datetime) -> None:
+        await in_thread(connections.give_back)
+        await super().asleep(until)
+
+    async def acall(self, launch: Launch) -> Any:
+        await in_thread(connections.give_back)
+        return await super().acall(launch)
+
+    async def await_all(
+        self, ids: list[int], timeout: float | None, return_exceptions: bool
+    ) -> list[Any]:
+        await in_thread(connections.give_back)
+        return await super().await_all(ids, timeout, return_exceptions)
 
     def give_up_if_told(self) -> None:
         if self.claim.is_interrupted():
@@ -83,9 +99,9 @@ class ClaimCaller(Caller):
         assert isinstance(definition, FunctionDefinition)
         body = definition.prepare_call(self.claim.parameters(), self.claim.row.stored_parameters)
         if definition.is_async:
-            return async_to_sync(self.run_async)(body)
+            return uncommitted.refusing(partial(async_to_sync(self.run_async), body))
         with acting_as(self):
-            return body()
+            return uncommitted.refusing(body)
 
     async def run_async(self, body: Callable[[], Awaitable[T]]) -> T:
         """Await user code as this caller, cancelling it if it is told to give up."""
@@ -141,10 +157,12 @@ class ClaimCaller(Caller):
             raise
 
     def _idle(self) -> AbstractContextManager[Any]:
+        if not in_event_loop():
+            connections.give_back()
         return self.claim.host.idle(self.claim.lease)
 
 
 def _is_mishap(error: BaseException) -> bool:
-    """A lock timeout is one that the code asked for, and other databases are its own affair."""
+    """A timeout is one that the code asked for, and other databases are its own affair."""
     is_ours = len(settings.DATABASES) == 1 or connection.errors_occurred
-    return is_transient(error) and not is_lock_timeout(error) and is_ours
+    return is_transient(error) and not is_timeout(error) and is_ours

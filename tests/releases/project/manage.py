@@ -1,0 +1,11 @@
+"""A Django project that is run first on a release, and then on today's code.
+
+It uses public names alone, so that both can run it whatever has moved between them.
+"""
+
+import os
+
+from django.core.management import execute_from_command_line
+
+os.environ["DJANGO_SETTINGS_MODULE"] = "store.settings"
+execute_from_command_line()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         WorkerLost,
         WrongState,
     )
+    from executions.values import register_type
     from workflows.context import current
     from workflows.dataflow.flow import Dataflow
     from workflows.errors import (
@@ -83,6 +84,7 @@ __all__ = [
     "get_step_parent",
     "patched",
     "receive",
+    "register_type",
     "schedule",
     "send",
     "sleep",
@@ -93,6 +95,7 @@ __all__ = [
 
 _HOMES = (
     "executions.errors",
+    "executions.values",
     "workflows.errors",
     "workflows.context",
     "workflows.handles",

@@ -10,8 +10,9 @@ class WorkflowsConfig(AppConfig):
     default_auto_field = "django.db.models.BigAutoField"
 
     def ready(self) -> None:
-        from workflows import loading
+        from workflows import loading, stored_classes
 
+        stored_classes.register()
         if conf().CELERY_APP:
             from workflows.celery import setup
 

@@ -8,7 +8,7 @@ from rest_framework.exceptions import APIException, ParseError, UnsupportedMedia
 
 from executions.conf import KIB, conf
 from executions.errors import LimitExceeded
-from executions.values.encoding import MAX_NESTING
+from executions.values.tags import MAX_NESTING
 
 #: What a body may hold besides one value of the largest size.
 ENVELOPE_BYTES = 256 * KIB

@@ -1,114 +1,132 @@
 """From tagged JSON back to Python values."""
 
-import base64
-import dataclasses
 from collections.abc import Callable
-from datetime import date, datetime, time, timedelta
-from decimal import Decimal
-from enum import Enum
-from typing import Any
-from uuid import UUID
-from zoneinfo import ZoneInfo
+from typing import Any, TypeVar
 
 import pydantic
-from django.apps import apps
 
 from executions.errors import UnstorableValue
-from executions.values import classes, exceptions, secrets
+from executions.values import classes, secrets
+from executions.values.exceptions import http, records
+from executions.values.left_out import LeftOut
+from executions.values.tags import Tagged
+from executions.values.types import (
+    django_fields,
+    django_models,
+    pydantic_models,
+    registered,
+    scalars,
+    structures,
+    subclasses,
+)
 
-Tagged = dict[str, Any]
+T = TypeVar("T")
+
+
+class Decoder:
+    """Decodes one value."""
+
+    def __init__(self) -> None:
+        #: The objects that stand in the value more than once, by their numbers.
+        self._shared: dict[int, Any] = {}
+        self._numbers: dict[int, int] = {}
+
+    def decode(self, data: Any) -> Any:
+        if type(data) is list:
+            return [self.decode(item) for item in data]
+        if type(data) is not dict:
+            return data
+        if "$" not in data:
+            return {key: self.decode(item) for key, item in data.items()}
+        if scalar := scalars.DECODERS.get(data["$"]):
+            return scalar(data)
+        if read := _READERS.get(data["$"]):
+            return read(self, data)
+        raise UnstorableValue(f"a value was stored as {data['$']!r}, which needs a newer release")
+
+    def keyed(self, data: Any) -> dict[Any, Any]:
+        if "$" not in data:
+            return dict(data)
+        if data["$"] == "shared":
+            return self.keyed(data["v"])
+        return {self.decode(key): item for key, item in data["v"]}
+
+    def made(self, data: Tagged, instance: T) -> T:
+        if id(data) in self._numbers:
+            self._shared[self._numbers[id(data)]] = instance
+        return instance
+
+    def fresh_default(self, value: T) -> T:
+        return value
+
+    def argument(self, data: Tagged) -> Any:
+        """A part of a step's arguments in its result. With no call at hand, there is a copy."""
+        return self.inner(data)
+
+    def inner(self, data: Tagged) -> Any:
+        return self.decode(data["v"])
+
+    def _first(self, data: Tagged) -> Any:
+        self._numbers[id(data["v"])] = data["id"]
+        value = self._shared[data["id"]] = self.inner(data)
+        return value
+
+    def _again(self, data: Tagged) -> Any:
+        number = data.get("id")
+        return self._shared[number] if number in self._shared else self.inner(data)
 
 
 def decode(data: Any) -> Any:
-    if type(data) is list:
-        return [decode(item) for item in data]
-    if type(data) is not dict:
-        return data
-    if "$" not in data:
-        return {key: decode(item) for key, item in data.items()}
-    return _DECODERS[data["$"]](data)
+    return Decoder().decode(data)
 
 
-def _clock_time(cls: type[datetime] | type[time], data: Tagged) -> Any:
-    value = cls.fromisoformat(data["v"]).replace(fold=data.get("fold", 0))
-    return value.replace(tzinfo=ZoneInfo(data["zone"])) if "zone" in data else value
-
-
-def _secret(value: Any) -> Any:
-    secrets.learn(value)
+def _hidden(decoder: Decoder, data: Tagged) -> Any:
+    value = decoder.inner(data)
+    secrets.learn(value.decode(errors="replace") if isinstance(value, bytes) else value)
     return value
 
 
-def _masked(data: Tagged) -> Any:
+def _secret(decoder: Decoder, data: Tagged) -> Any:
+    cls = classes.find(data["cls"]) if "cls" in data else pydantic.SecretStr
+    if not hasattr(cls, "get_secret_value"):
+        raise UnstorableValue(f"{data['cls']} was stored as a secret, and is not one now")
+    return cls(_hidden(decoder, data))
+
+
+def _masked(decoder: Decoder, data: Tagged) -> Any:
     if (known := secrets.known()) is not None:
-        known.update(decode(data["secrets"]))
-    return decode(data["v"])
+        known.update(decoder.decode(data["secrets"]))
+    return decoder.inner(data)
 
 
-def _class(data: Tagged, fits: Callable[[type], bool]) -> Any:
-    cls = classes.find(data["cls"])
-    if not fits(cls):
-        raise UnstorableValue(f"{data['cls']} was stored as a {data['$']}, and is not one now")
-    return cls
-
-
-def _enum(data: Tagged) -> Any:
-    return _class(data, lambda cls: issubclass(cls, Enum))(decode(data["v"]))
-
-
-def _namedtuple(data: Tagged) -> Any:
-    return _class(data, lambda cls: issubclass(cls, tuple))(*decode(data["v"]))
-
-
-def _pydantic(data: Tagged) -> Any:
-    cls = _class(data, lambda cls: issubclass(cls, pydantic.BaseModel))
-    return cls.model_construct(_fields_set=set(data["given"]), **decode(data["v"]))
-
-
-def _dataclass(data: Tagged) -> Any:
-    """Restores the fields without `__init__`, whose effects are already in them."""
-    cls = _class(data, dataclasses.is_dataclass)
-    instance, stored = object.__new__(cls), decode(data["v"])
-    for field in dataclasses.fields(cls):
-        if field.name in stored:
-            object.__setattr__(instance, field.name, stored[field.name])
-        elif field.default_factory is not dataclasses.MISSING:
-            object.__setattr__(instance, field.name, field.default_factory())
-        elif field.default is not dataclasses.MISSING:
-            object.__setattr__(instance, field.name, field.default)
-    return instance
-
-
-def _model(data: Tagged) -> Any:
-    model, stored = apps.get_model(data["cls"]), decode(data["v"])
-    names = [field.attname for field in model._meta.concrete_fields if field.attname in stored]
-    instance = model.from_db(data["db"], names, [stored[name] for name in names])
-    instance._state.adding = data["adding"]
-    return instance
-
-
-_DECODERS: dict[str, Callable[[Tagged], Any]] = {
-    "int": lambda data: int(data["v"], 16),
-    "float": lambda data: float(data["v"]),
-    "decimal": lambda data: Decimal(data["v"]),
-    "uuid": lambda data: UUID(data["v"]),
-    "text": lambda data: base64.b64decode(data["v"]).decode(errors="surrogatepass"),
-    "bytes": lambda data: base64.b64decode(data["v"]),
-    "date": lambda data: date.fromisoformat(data["v"]),
-    "datetime": lambda data: _clock_time(datetime, data),
-    "time": lambda data: _clock_time(time, data),
-    "timedelta": lambda data: timedelta(*data["v"]),
-    "tuple": lambda data: tuple(decode(data["v"])),
-    "set": lambda data: set(decode(data["v"])),
-    "frozenset": lambda data: frozenset(decode(data["v"])),
-    "dict": lambda data: dict(decode(data["v"])),
-    "secret": lambda data: pydantic.SecretStr(_secret(decode(data["v"]))),
-    "hidden": lambda data: _secret(decode(data["v"])),
+_READERS: dict[str, Callable[[Decoder, Tagged], Any]] = {
+    "tuple": lambda decoder, data: tuple(decoder.inner(data)),
+    "set": lambda decoder, data: set(decoder.inner(data)),
+    "frozenset": lambda decoder, data: frozenset(decoder.inner(data)),
+    "dict": lambda decoder, data: dict(decoder.inner(data)),
+    "subclass": subclasses.decode,
+    "path": scalars.decode_path,
+    "parsed": scalars.decode_parsed,
+    "pattern": scalars.decode_pattern,
+    "class": scalars.decode_class,
+    "secret": _secret,
+    "hidden": _hidden,
     "masked": _masked,
-    "enum": _enum,
-    "namedtuple": _namedtuple,
-    "pydantic": _pydantic,
-    "dataclass": _dataclass,
-    "model": _model,
-    "error": lambda data: exceptions.rebuild(data["v"], decode),
+    "enum": structures.decode_enum,
+    "namedtuple": structures.decode_namedtuple,
+    "dataclass": structures.decode_dataclass,
+    "namespace": structures.decode_namespace,
+    "pydantic": pydantic_models.decode,
+    "model": django_models.decode,
+    "field": django_fields.decode_custom,
+    "file": django_fields.decode_file,
+    "expression": django_fields.decode_expression,
+    "registered": registered.decode,
+    "error": records.decode,
+    "http": http.decode,
+    "left out": lambda decoder, data: LeftOut(data["cls"], decoder.inner(data)),
+    "shared": Decoder._first,
+    "again": Decoder._again,
+    "argument": lambda decoder, data: decoder.argument(data),
+    "changed": Decoder.inner,
 }

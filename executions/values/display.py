@@ -42,6 +42,11 @@ def simplify(data: Any, reveal: bool = False) -> Any:
             return duration_iso_string(timedelta(*value))
         case "dict":
             return {_key(key): item for key, item in simplify(value, reveal)}
+        case "pydantic":
+            return simplify(value, reveal) | simplify(data.get("extra", {}), reveal)
+        case "model" if "attributes" in data:
+            others = simplify(data["attributes"], reveal).items()
+            return simplify(value, reveal) | {key: one for key, one in others if key[:1] != "_"}
         case "error":
             return {key: simplify(value[key], reveal) for key in ("type", "message", "traceback")}
     return simplify(value, reveal)

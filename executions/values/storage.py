@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import re
+from collections.abc import Callable
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, TypeVar
 
 from django.apps import apps
 
@@ -13,25 +15,35 @@ from executions.errors import NotFound, UnstorableValue, ValueTooLarge
 from executions.values import secrets
 from executions.values.decoding import decode
 from executions.values.display import simplify
-from executions.values.encoding import Encoder, tag
-from executions.values.exceptions import message_of
+from executions.values.encoding import Call, CallIdentity, Encoder, Identity, Result
+from executions.values.exceptions import stand_ins
+from executions.values.exceptions.records import message_of
+from executions.values.tags import tag
+
+E = TypeVar("E", bound=Encoder)
 
 _ARTIFACT = '{"$":"artifact"'
+_MAY_QUERY = re.compile(r'{"\$":"(artifact|registered|field|model)"')
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False).encode
 
 
 def dump(value: Any, what: str = "the value") -> str:
     """`what` names the value in a refusal. Pass the text through `keep` to store it."""
-    return _dump(value, what, Encoder())
+    return write(Encoder(), Encoder.encode, value, what)
+
+
+def dump_result(value: Any, what: str) -> str:
+    return write(Result(), Encoder.encode, value, what)
 
 
 def dump_with_fingerprint(value: Any, what: str) -> tuple[str, str]:
     """Also give a digest that is the same for the same arguments; models count by their key."""
-    encoder = Encoder()
-    text = identity = _dump(value, what, encoder)
-    if encoder.has_more_than_identity:
-        identity = _dump(value, what, Encoder(identity=True))
-    return text, hashlib.blake2b(identity.encode(), digest_size=16).hexdigest()
+    return _with_fingerprint(Encoder(), Identity, value, what)
+
+
+def dump_call(arguments: dict[str, Any], what: str) -> tuple[str, str]:
+    """As `dump_with_fingerprint`, for arguments that are stored only to be shown and compared."""
+    return _with_fingerprint(Call(), CallIdentity, arguments, what)
 
 
 def dump_error(error: BaseException) -> str:
@@ -40,23 +52,36 @@ def dump_error(error: BaseException) -> str:
         return dump(error)
     except Exception:
         kept = Encoder().encode(Exception(secrets.mask(message_of(error))[:1000]))
-        names = [f"{cls.__module__}:{cls.__qualname__}" for cls in type(error).__mro__]
-        kept["v"] |= {"type": type(error).__name__, "classes": names}
+        kept["v"] |= {"type": type(error).__name__, "classes": stand_ins.names_of(type(error))}
         return _to_json(kept)
 
 
-def _dump(value: Any, what: str, encoder: Encoder) -> str:
+def write(encoder: E, encode: Callable[[E, Any], Any], value: Any, what: str) -> str:
+    """The text of `encode(encoder, value)`, which is called again if it learns something late."""
     try:
-        data = encoder.encode(value)
+        data = encode(encoder, value)
         if encoder.met_secret and not encoder.identity:
             # Text that came before a secret may contain it, so learn them all and begin again.
             with secrets.scope() if secrets.known() is None else nullcontext():
-                encoder.encode(value)
-                data = encoder.encode(value)
+                for _ in range(2):
+                    encoder.restart()
+                    data = encode(encoder, value)
+        elif encoder.met_repeat:
+            encoder.restart()
+            data = encode(encoder, value)
         text = _to_json(data)
     except (UnstorableValue, RecursionError) as error:
         raise UnstorableValue(f"{what} cannot be stored: {error}") from None
     return _within_limit(text, what)
+
+
+def _with_fingerprint(
+    encoder: Encoder, identity: type[Identity], value: Any, what: str
+) -> tuple[str, str]:
+    text = same = write(encoder, Encoder.encode, value, what)
+    if encoder.has_more_than_identity:
+        same = write(identity(), Encoder.encode, value, what)
+    return text, hashlib.blake2b(same.encode(), digest_size=16).hexdigest()
 
 
 def _within_limit(text: str, what: str) -> str:
@@ -83,7 +108,7 @@ def show(text: str | None) -> Any:
 
 def join(texts: dict[str, str], what: str) -> str:
     """Dumped values by name as one dumped dict. Like `split`, it imports no stored class."""
-    shell = Encoder(identity=True).encode(dict.fromkeys(texts))
+    shell = Identity().encode(dict.fromkeys(texts))
     if "$" in shell:
         pairs = zip(shell["v"], texts.values(), strict=True)
         text = _to_json(tag("dict", [[key, json.loads(item)] for (key, _), item in pairs]))
@@ -126,6 +151,11 @@ def keep(text: str, root_id: int) -> str:
 def artifact_size(text: str | None) -> int | None:
     """The size in bytes of the artifact that a column refers to, without loading it."""
     return json.loads(text)["size"] if text and text.startswith(_ARTIFACT) else None
+
+
+def may_query(text: str | None) -> bool:
+    """Whether loading it may use the database: it is an artifact, or runs a project's own code."""
+    return bool(text) and _MAY_QUERY.search(text or "") is not None
 
 
 def content(text: str) -> str:

@@ -2,7 +2,6 @@ import dataclasses
 import enum
 import json
 import math
-from collections import OrderedDict
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from typing import NamedTuple
@@ -123,7 +122,7 @@ def test_an_integer_too_long_to_print_still_comes_back():
 
 @pytest.mark.parametrize(
     ("value", "named"),
-    [(object(), "object"), ([len], "builtin_function"), (OrderedDict(), "collections.OrderedDict")],
+    [(object(), "object"), ([len], "builtin_function"), (iter(()), "tuple_iterator")],
 )
 def test_an_unsupported_type_is_refused_by_name(value, named):
     with pytest.raises(UnstorableValue, match=f"the result cannot be stored.* {named}"):

@@ -36,7 +36,7 @@ def failure(error: BaseException, duration_ms: int = 0) -> Result:
         "succeeded": False,
         "exit_code": said.exit_code,
         "duration_ms": duration_ms,
-        "data": values.plain(said.data),
+        "data": values.plain(getattr(said, "data", None)),
         "error": {"type": type(error).__name__, "message": str(error)},
     }
 

@@ -1,0 +1,82 @@
+"""Loads a step's outcome, and does to the arguments what the step did to them."""
+
+import json
+from typing import Any
+
+from django.db import models
+
+from executions.errors import UnstorableValue
+from executions.values import storage
+from executions.values.changes import parts, snapshot
+from executions.values.changes.parts import Contents, Part
+from executions.values.decoding import Decoder
+from executions.values.tags import MISSING, Tagged
+
+
+def load(text: str, arguments: dict[str, Any]) -> Any:
+    text = storage.content(text)
+    data = json.loads(text)
+    if '"$"' not in text:
+        return data
+    decoder = _Applier(arguments)
+    outcome = decoder.decode(data)
+    if type(data) is dict and data.get("$") == "changed":
+        decoder.apply(data["changes"])
+    decoder.refresh_returned()
+    return outcome
+
+
+class _Applier(Decoder):
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        super().__init__()
+        self._arguments = arguments
+        self._contents: dict[tuple[int, str], Contents] = {}
+        self._returned: list[tuple[models.Model, Any]] = []
+
+    def argument(self, data: Tagged) -> Any:
+        found = self._follow(data["at"])
+        if found is MISSING and data["v"] is None:
+            raise UnstorableValue("it refers to a part of the step's arguments that is gone")
+        if isinstance(found, models.Model) and data["v"] is not None:
+            self._returned.append((found, data["v"]))
+        return self.inner(data) if found is MISSING else found
+
+    def apply(self, changes: list[Tagged]) -> None:
+        """Every way leads through the arguments as they were, so all are followed first."""
+        edits = []
+        for change in changes:
+            owner, part = self._follow(change["at"]), parts.BY_NAME[change["part"]]
+            # What is gone belonged to a field that a deploy has removed.
+            if owner is not MISSING and _has(owner, part):
+                dropped, put = self.decode(change["drop"]), dict(self.decode(change["put"]))
+                was = change.get("was")
+                if not was or was == snapshot.digest(part.read(owner), [*dropped, *put], part):
+                    edits.append((part, owner, dropped, put))
+        for part, owner, dropped, put in edits:
+            part.edit(owner, dropped, put)
+
+    def refresh_returned(self) -> None:
+        """A model counts by its key, so one that a step returned may have other fields by now."""
+        for instance, data in self._returned:
+            fields, recorded = vars(instance), vars(Decoder().decode(data))
+            for name in Decoder().keyed(data["v"]).keys() & recorded.keys():
+                is_plain = type(recorded[name]) in (*parts.ATOMS, list, dict)
+                if is_plain and fields.get(name, MISSING) != recorded[name]:
+                    fields[name] = recorded[name]
+
+    def _follow(self, way: list[Any]) -> Any:
+        found: Any = self._arguments
+        for name, key in way:
+            part = parts.BY_NAME[name]
+            if found is MISSING or not _has(found, part):
+                return MISSING
+            if (id(found), name) not in self._contents:
+                self._contents[id(found), name] = part.read(found)
+            found = self._contents[id(found), name].get(Decoder().decode(key), MISSING)
+            found = snapshot.unwrapped(found)
+        return found
+
+
+def _has(owner: Any, part: Part) -> bool:
+    is_keys = part is parts.MEMBERS and isinstance(owner, dict)
+    return part is parts.ATTRIBUTES or is_keys or part in parts.of(owner)

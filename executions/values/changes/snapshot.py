@@ -1,0 +1,177 @@
+"""The state of a step's arguments before it runs, and what has changed in them since."""
+
+import copy
+import hashlib
+import sys
+from collections.abc import Collection, Iterator
+from enum import Enum
+from typing import Any, NamedTuple, TypeVar
+
+from django.utils.functional import LazyObject, empty
+
+from executions.values import classes
+from executions.values.changes import parts
+from executions.values.changes.parts import ATOMS, Contents, Part
+from executions.values.tags import MISSING, Encoded
+
+T = TypeVar("T")
+
+_COMPARABLE = frozenset((str, int, bytes, Encoded))
+
+
+class Path(NamedTuple):
+    """The way to an object: from the object above it, or else from the arguments by name."""
+
+    above: "Path | None"
+    part: Part
+    key: Any
+    #: It lies in an object that cannot be stored, which other runs may be using too.
+    is_shared: bool = False
+    is_cache: bool = False
+
+    def steps(self) -> list["Path"]:
+        found: list[Path] = []
+        at: Path | None = self
+        while at is not None:
+            found.append(at)
+            at = at.above
+        return found[::-1]
+
+    def __str__(self) -> str:
+        first, *rest = self.steps()
+        return str(first.key) + "".join(one.part.in_words(one.key) for one in rest)
+
+
+class Node(NamedTuple):
+    owner: Any
+    path: Path
+    part: Part
+    before: Contents
+
+
+class Change(NamedTuple):
+    node: Node
+    dropped: list[Any]
+    put: Contents
+
+
+def can_change(arguments: dict[str, Any]) -> bool:
+    return not ATOMS.issuperset(map(type, arguments.values()))
+
+
+class Snapshot:
+    def __init__(
+        self, arguments: dict[str, Any], package: str, unstored: Collection[str] = ()
+    ) -> None:
+        """`package` is the step's. `unstored` names the arguments left out of its record."""
+        self._package = package
+        self.nodes: list[Node] = []
+        #: Every object in the arguments that is not an atom, by its id.
+        self.found: dict[int, tuple[Any, Path]] = {}
+        #: The ids of the nodes that `undo` leaves as they are.
+        self.kept: set[int] = set()
+        for name in sorted(arguments, key=unstored.__contains__):
+            self._walk(arguments[name], Path(None, parts.ENTRIES, name, name in unstored))
+
+    def changes(self) -> Iterator[Change]:
+        for node in self.nodes:
+            dropped, put = difference(node.part, node.before, node.part.read(node.owner))
+            if dropped or put:
+                yield Change(node, dropped, put)
+
+    def undo(self) -> None:
+        """Put the arguments back as they were, except where others may be using them."""
+        for node in self.nodes:
+            if not node.path.is_shared and id(node) not in self.kept:
+                dropped, put = difference(node.part, node.part.read(node.owner), node.before)
+                if dropped or put:
+                    node.part.edit(node.owner, dropped, put)
+
+    def copy_of(self, value: T) -> T:
+        """A value that holds the arguments, with copies of what `undo` would put back."""
+        own = {id(node.owner) for node in self.nodes if _is_copied(node)}
+        same = {key: one for key, (one, _) in self.found.items() if key not in own}
+        return copy.deepcopy(value, same)
+
+    def _walk(self, top: Any, start: Path) -> None:
+        line = [(top, start)]
+        for value, path in line:
+            value = unwrapped(value)
+            if type(value) in ATOMS or id(value) in self.found:
+                continue
+            own = parts.of(value)
+            if not own and self._is_the_projects(type(value)):
+                own, path = (parts.ATTRIBUTES,), path._replace(is_shared=True)
+            self.found[id(value)] = value, path
+            for part in own:
+                contents = part.read(value)
+                self.nodes.append(Node(value, path, part, contents))
+                line += _inside(value, path, part, contents)
+                if part is parts.ENTRIES and not ATOMS.issuperset(map(type, contents)):
+                    line += _inside(value, path, parts.MEMBERS, parts.MEMBERS.read(value))
+
+    def _is_the_projects(self, cls: type) -> bool:
+        """A library's object, such as an HTTP client, has state that must not be copied about."""
+        package = cls.__module__.partition(".")[0]
+        if not classes.is_python(cls) or issubclass(cls, type | Enum):
+            return False
+        if package == self._package:
+            return True
+        file = getattr(sys.modules.get(package), "__file__", None) or ""
+        is_installed = "site-packages" in file or "dist-packages" in file
+        return not is_installed and package not in (*sys.stdlib_module_names, "workflows")
+
+
+def unwrapped(value: Any) -> Any:
+    is_lazy = issubclass(type(value), LazyObject) and value._wrapped is not empty
+    return value._wrapped if is_lazy else value
+
+
+def difference(part: Part, old: Contents, new: Contents) -> tuple[list[Any], Contents]:
+    """The keys to drop from `old`, and those to set then, for it to be `new`."""
+    dropped = [key for key in old if key not in new]
+    put = {key: value for key, value in new.items() if not _is_same(old.get(key, MISSING), value)}
+    if part.is_ordered and (moved := _moved(old, new)):
+        dropped += [key for key in moved if key in old]
+        put = {key: new[key] for key in new if key in put or key in moved}
+    return dropped, put
+
+
+def digest(contents: Contents, keys: list[Any], part: Part) -> str:
+    """Of the values that a change replaces, to tell whether an object is as the step found it."""
+    marks = [_mark(contents.get(key, MISSING)) for key in keys]
+    size = len(contents) if part is parts.ITEMS else None
+    return hashlib.blake2b(ascii((marks, size)).encode(), digest_size=8).hexdigest()
+
+
+def _mark(value: Any) -> Any:
+    if type(value) in ATOMS:
+        return hex(value) if type(value) is int else value
+    return type(value).__name__, len(value) if type(value) in (list, dict, set, tuple) else None
+
+
+def _inside(owner: Any, path: Path, part: Part, contents: Contents) -> list[tuple[Any, Path]]:
+    return [
+        (one, Path(path, part, key, path.is_shared, path.is_cache or part.is_cache(owner, key)))
+        for key, one in contents.items()
+        if type(one) not in ATOMS and type(one) is not Encoded
+    ]
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    return old is new or (type(old) is type(new) and type(old) in _COMPARABLE and old == new)
+
+
+def _moved(old: Contents, new: Contents) -> dict[Any, None]:
+    """The keys of `new` from the first that is not in its old order."""
+    order, keys = iter(old), list(new)
+    for place, key in enumerate(keys):
+        if key not in old or key not in order:
+            return dict.fromkeys(keys[place:])
+    return {}
+
+
+def _is_copied(node: Node) -> bool:
+    # A copy of a QuerySet has no rows, and one of an exception is made by calling its class.
+    is_special = node.part.name == "rows" or isinstance(node.owner, BaseException)
+    return not node.path.is_shared and not is_special

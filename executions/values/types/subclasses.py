@@ -1,0 +1,127 @@
+"""Subclasses of the basic types. One comes back as itself if all of it can be stored, and
+otherwise as its base."""
+
+import copy
+from collections import OrderedDict, defaultdict, deque
+from collections.abc import Callable
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from types import FunctionType
+from typing import Any
+from uuid import UUID
+
+from executions.errors import UnstorableValue
+from executions.values import attributes, classes
+from executions.values.tags import MISSING, Decodes, Encodes, Tagged, present, tag
+
+#: How to get at the value of each base, past whatever the subclass overrides.
+_PLAIN: dict[type, Callable[[Any], Any]] = {
+    OrderedDict: lambda value: dict(OrderedDict.items(value)),
+    defaultdict: lambda value: dict(dict.items(value)),
+    dict: lambda value: dict(dict.items(value)),
+    list: list.copy,
+    deque: lambda value: list(deque.__iter__(value)),
+    set: lambda value: set(set.__iter__(value)),
+    frozenset: lambda value: frozenset(frozenset.__iter__(value)),
+    tuple: lambda value: tuple(tuple.__iter__(value)),
+    str: str.__str__,
+    bytes: lambda value: bytes(memoryview(value)),
+    bytearray: lambda value: bytes(memoryview(value)),
+    int: int.__int__,
+    float: float.__float__,
+}
+#: Subclasses of these keep state where it cannot be reached, so they become their base.
+_ONLY_AS_BASE: dict[type, Callable[[Any], Any]] = {
+    datetime: lambda value: datetime.combine(datetime.date(value), datetime.timetz(value)),
+    date: lambda value: date(value.year, value.month, value.day),
+    time: lambda value: datetime.combine(date.min, value).timetz(),
+    timedelta: lambda value: timedelta.__add__(timedelta(0), value),
+    Decimal: Decimal,
+    UUID: lambda value: UUID(int=value.int),
+    memoryview: bytes,
+}
+#: All that a `defaultdict`'s factory may name, for it to be called just to see what it gives.
+_HARMLESS = {"collections", "Counter", "Decimal", "defaultdict", "deque", "OrderedDict"} | {
+    cls.__name__ for cls in _PLAIN
+}
+
+BASES = (*_PLAIN, *_ONLY_AS_BASE)
+
+
+class Copies:
+    """Takes the place of a factory such as `lambda: 0`."""
+
+    def __init__(self, sample: Any) -> None:
+        self.sample = sample
+
+    def __call__(self) -> Any:
+        return copy.deepcopy(self.sample)
+
+
+def encode(encoder: Encodes, value: Any) -> Any:
+    cls, base = type(value), _base_of(type(value))
+    if base in _ONLY_AS_BASE:
+        return encoder.encode(_ONLY_AS_BASE[base](value))
+    if encoder.outline:
+        return encoder.encode(_PLAIN[base](value))
+    encoder.has_more_than_identity = True
+    own = attributes.read(value)
+    stored = attributes.encode_storable(encoder, own)
+    factory = _factory(encoder, value) if base is defaultdict else {}
+    is_plain = all(map(classes.is_python, cls.__mro__[: cls.__mro__.index(base)]))
+    if len(stored) < len(own) or factory is MISSING or not is_plain:
+        return encoder.encode(
+            dict(value.items()) if isinstance(value, dict) else _PLAIN[base](value)
+        )
+    more = present(attributes=stored and encoder.keyed(stored))
+    if base is deque:
+        more["maxlen"] = value.maxlen
+    inner = encoder.encode(_PLAIN[base](value))
+    return tag("subclass", inner, cls=classes.name_of(cls), **more, **factory)
+
+
+def decode(decoder: Decodes, data: Tagged) -> Any:
+    plain = decoder.decode(data["v"])
+    try:
+        cls = classes.find(data["cls"], type(plain))
+    except UnstorableValue:
+        return plain
+    base: Any = _base_of(cls) if issubclass(cls, tuple(_PLAIN)) else None
+    if base is None:
+        return plain
+    if base in (str, bytes, int, float, tuple, frozenset):
+        value = base.__new__(cls, plain)
+    else:
+        value = base.__new__(cls)
+        if base is deque:
+            deque.__init__(value, plain, data["maxlen"])
+        elif base is defaultdict:
+            defaultdict.__init__(value, _decode_factory(decoder, data), plain)
+        elif base is OrderedDict:
+            for key, item in plain.items():
+                OrderedDict.__setitem__(value, key, item)
+        else:
+            base.__init__(value, plain)
+    attributes.restore(decoder, decoder.made(data, value), data.get("attributes", {}))
+    return value
+
+
+def _base_of(cls: type) -> type:
+    return next(base for base in cls.__mro__ if base in BASES)
+
+
+def _factory(encoder: Encodes, value: defaultdict[Any, Any]) -> Any:
+    factory: Any = value.default_factory
+    is_constant = isinstance(factory, Copies) or (
+        isinstance(factory, FunctionType)
+        and not factory.__closure__
+        and _HARMLESS.issuperset(factory.__code__.co_names)
+    )
+    data = encoder.optional(factory() if is_constant else factory)
+    return data if data is MISSING else {"sample" if is_constant else "factory": data}
+
+
+def _decode_factory(decoder: Decodes, data: Tagged) -> Any:
+    if "sample" in data:
+        return Copies(decoder.decode(data["sample"]))
+    return decoder.decode(data.get("factory"))

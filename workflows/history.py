@@ -48,23 +48,31 @@ class Record(NamedTuple):
     def state(self) -> dict[str, Any]:
         return from_json_text(self.stored_state) or {}
 
+    @property
+    def parent_attempt(self) -> int:
+        """The attempt of the step around it that made this call last."""
+        return int(self.state.get("parent_attempt", 1))
+
+    def without(self, *keys: str) -> Self:
+        state = {key: value for key, value in self.state.items() if key not in keys}
+        return self._replace(stored_state=to_json_text(state or None))
+
     def having(self, **state: Any) -> Self:
         return self._replace(stored_state=to_json_text(self.state | state))
 
     def open_as(self, status: str) -> Self:
         return self._replace(status=status, ended_at=clock.now() if status == "cancelled" else None)
 
-    def succeeded(self, stored_result: str, sub_step_count: int = 0) -> Self:
+    def succeeded(self, stored_result: str) -> Self:
         return self._replace(
             status="succeeded",
             stored_result=stored_result,
-            sub_step_count=sub_step_count,
             stored_error=None,
             error_summary="",
             ended_at=clock.now(),
         )
 
-    def failed(self, failure: Failure, sub_step_count: int = 0) -> Self:
+    def failed(self, failure: Failure) -> Self:
         record = (
             self.having(cause=failure.cause_id) if failure.cause_id or self.stored_state else self
         )
@@ -73,7 +81,6 @@ class Record(NamedTuple):
             stored_error=failure.stored,
             error_summary=failure.summary,
             origin_step_id=failure.step_id or self.step_id,
-            sub_step_count=sub_step_count,
             ended_at=clock.now(),
         )
 

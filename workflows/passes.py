@@ -38,7 +38,12 @@ def reopen(execution: Execution, step_ids: list[int]) -> None:
     steps = WorkflowStep.objects.filter(execution=execution, step_id__in=step_ids)
     finished = steps.filter(status__in=("succeeded", "failed"))
     # A step that has started its children keeps its state, which says so.
-    finished.exclude(kind__in=_WITH_CHILDREN).update(state=None)
+    finished.exclude(kind__in=(*_WITH_CHILDREN, "step")).update(state=None)
+    for row_id, state in (
+        finished.filter(kind="step").exclude(state=None).values_list("id", "state")
+    ):
+        kept = {"code": state["code"]} if "code" in state else None
+        steps.filter(id=row_id).update(state=kept)
     finished.update(
         status="waiting",
         attempt_base=F("attempts"),

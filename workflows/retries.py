@@ -53,4 +53,6 @@ class RetryPolicy:
 
 
 def is_worth_retrying(error: BaseException) -> bool:
+    if isinstance(error, BaseExceptionGroup) and not all(map(is_worth_retrying, error.exceptions)):
+        return False
     return not isinstance(error, _HOPELESS)

@@ -1,26 +1,23 @@
 """An atomic step: its own writes and its record are one transaction, so they happen once."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from django.db import transaction
 
-from executions import db, values
+from executions import db
 from executions.db.failures import is_outage
 from executions.leases import LeaseLost
 from workflows import history
+from workflows.code.attempt import Attempt
 from workflows.history import Record
-
-if TYPE_CHECKING:
-    from workflows.code.frame import Frame
 
 logger = logging.getLogger("attune.worker")
 
 
-def run(frame: Frame, body: Callable[[], Any]) -> Record:
+def run(attempt: Attempt, body: Callable[[], Any]) -> Record:
+    frame = attempt.frame
     frame.is_atomic = True
     run, claim = frame.run, frame.claim
     committing, committed = False, []
@@ -29,12 +26,12 @@ def run(frame: Frame, body: Callable[[], Any]) -> Record:
         try:
             with db.atomic():
                 transaction.on_commit(lambda: committed.append(True))
-                stored = values.dump(body(), f"the result of the step {frame.record.name}")
+                stored = attempt.encode(body())
                 if claim.unwinding:
                     claim.stop()
                 frame.give_up_if_overrun()
                 frame.check_returned()
-                record = frame.record.succeeded(stored, run.skip_nested(frame.record.step_id))
+                record = run.finish_nested(frame, attempt.step.function).succeeded(stored)
                 with db.finishing():
                     history.save(claim.lease, run.unwritten(record))
                 committing = True

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 from executions.errors import AttuneError
 from workflows import awaiting
 from workflows.callers import Launch, in_thread
-from workflows.code import children, replay, stepping, waits
+from workflows.code import children, stepping, waits
 from workflows.code.overrun import Overrun
 from workflows.code.run import Run
 from workflows.errors import OverlappingSteps
@@ -199,7 +199,7 @@ class Frame(ClaimCaller):
     # What the public functions do
 
     def step(self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        return replay.outcome(self.run, stepping.call(self, step, args, kwargs))
+        return stepping.call(self, step, args, kwargs)
 
     def start(self, launch: Launch) -> list[int]:
         return super().start(launch) if self.joins_transaction() else children.start(self, launch)
@@ -228,7 +228,7 @@ class Frame(ClaimCaller):
     async def astep(
         self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> Any:
-        return await replay.aoutcome(self.run, await stepping.acall(self, step, args, kwargs))
+        return await stepping.acall(self, step, args, kwargs)
 
     async def acall(self, launch: Launch) -> Any:
         return await in_thread(self.call, launch)

@@ -5,6 +5,7 @@ from typing import Any
 from executions import values
 from executions.ending import Failure
 from executions.errors import AttuneError
+from executions.values import changes
 from workflows.callers import in_thread
 from workflows.code.run import Run
 from workflows.history import Record
@@ -13,14 +14,15 @@ from workflows.history import Record
 _RAISED_BY = "_attune_step"
 
 
-def outcome(run: Run, record: Record) -> Any:
-    return _deliver(record, run.guard(_load, _stored(record)))
+def outcome(run: Run, record: Record, arguments: dict[str, Any] | None = None) -> Any:
+    """A step's `arguments` are changed as the step changed them."""
+    return _deliver(record, run.guard(_load, record, arguments))
 
 
-async def aoutcome(run: Run, record: Record) -> Any:
-    if values.artifact_size(_stored(record)) is None:
-        return outcome(run, record)
-    return _deliver(record, await in_thread(run.guard, _load, _stored(record)))
+async def aoutcome(run: Run, record: Record, arguments: dict[str, Any] | None = None) -> Any:
+    if not values.may_query(_stored(record)):
+        return outcome(run, record, arguments)
+    return _deliver(record, await in_thread(run.guard, _load, record, arguments))
 
 
 def _stored(record: Record) -> str | None:
@@ -30,7 +32,7 @@ def _stored(record: Record) -> str | None:
 def _deliver(record: Record, value: Any) -> Any:
     if record.status == "succeeded":
         return value
-    setattr(value, _RAISED_BY, record)
+    vars(value)[_RAISED_BY] = record
     raise value
 
 
@@ -40,17 +42,21 @@ def failure_of(error: BaseException, step_id: int | None) -> Failure:
     seen = set()
     while link is not None and id(link) not in seen:
         seen.add(id(link))
-        record: Record | None = getattr(link, _RAISED_BY, None)
+        record: Record | None = vars(link).get(_RAISED_BY)
         if record is not None and record.parent_step_id == step_id:
             cause_id = record.state.get("cause")
             return Failure.of(error, step_id=record.origin_step_id, cause_id=cause_id)
-        link = link.__cause__ or link.__context__
+        link = link.__context__ if link.__cause__ is None else link.__cause__
     return Failure.of(error, step_id=step_id)
 
 
-def _load(stored: str | None) -> Any:
+def _load(record: Record, arguments: dict[str, Any] | None) -> Any:
+    stored = _stored(record)
     try:
-        return values.load(stored)
+        return changes.load(stored, arguments) if stored and arguments else values.load(stored)
     except (AttuneError, ValueError) as error:
         # Code that went on as if the step had failed would leave its history.
-        raise RuntimeError(f"a recorded value cannot be read back: {error}") from error
+        raise RuntimeError(
+            f"the recorded outcome of step {record.step_id} ({record.name}) cannot be read back: "
+            f"{error}"
+        ) from error

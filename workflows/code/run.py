@@ -5,12 +5,13 @@ from __future__ import annotations
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from executions import clock, db, outcomes
 from executions.conf import conf
+from executions.ending import Failure
 from executions.errors import AttuneError, LimitExceeded
 from executions.statuses import FINAL
 from executions.waiting import Wait
@@ -32,6 +33,13 @@ LINGER_FROM_STEP = 3
 FRAMES_PER_LEVEL = 12
 
 
+_HAVE_EFFECTS = ("step", "call", "map", "start")
+
+
+class NeedsThread(Exception):
+    """Entering this call takes a query, which the event loop may not make."""
+
+
 class Run:
     def __init__(self, claim: Claim) -> None:
         self.claim = claim
@@ -49,13 +57,21 @@ class Run:
         #: Orders the workflow's own writes with the lazy ones and those of a step's timeout.
         self.lock = threading.RLock()
         self._crashes = claim.row.crashes
+        self._arguments = determinism.RecordedArguments(claim.id)
+        self._unreached = _unreached_in(self.history.values())
 
     @property
     def is_replaying(self) -> bool:
         return self.counter + 1 in self.history
 
     def enter(
-        self, parent: Frame, kind: str, name: str, arguments: Any, checked: bool = True
+        self,
+        parent: Frame,
+        kind: str,
+        name: str,
+        arguments: Any,
+        checked: bool = True,
+        can_query: bool = True,
     ) -> Record:
         """Give a call its id, and return its record: the stored one, or else a new one."""
         stored, fingerprint, refusal = determinism.describe(name, arguments, checked)
@@ -65,32 +81,88 @@ class Run:
                 self.abort(
                     LimitExceeded(f"a workflow may take at most {limit:,} steps (MAX_STEPS)")
                 )
-            self.counter += 1
-            identity = (self.counter, parent.step_id, kind, name, fingerprint, self.pass_number)
+            step_id = self.counter + 1
+            identity = (step_id, parent.step_id, kind, name, fingerprint, self.pass_number)
             record = Record(*identity, clock.now(), stored)
-            recorded = self.history.pop(self.counter, None)
+            recorded = self.history.get(step_id)
+            differs = recorded and fingerprint and recorded.fingerprint not in ("", fingerprint)
+            if (differs or refusal) and not can_query:
+                raise NeedsThread
             if recorded is None:
-                return self.defer(record.failed(refusal)) if refusal else record
-            if not determinism.matches(recorded, record):
-                self.abort(determinism.Mismatch(recorded.step_id, record))
-            if recorded.is_finished:
-                self.skip_to(self.counter + recorded.sub_step_count)
-            return recorded
+                if self._unreached and (earlier := self._unreached.get(record[2:5])):
+                    self.abort(determinism.Repeat(earlier, record))
+            elif differs or not determinism.is_same_call(recorded, record):
+                self._check(parent, recorded, record, arguments)
+            self.counter = step_id
+            if recorded is not None:
+                record = self.history.pop(step_id)
+                if record.is_finished:
+                    self.skip_to(step_id + record.sub_step_count)
+                    return record
+            if parent.record.attempts > 1:
+                record = record.having(parent_attempt=parent.record.attempts)
+            return self.defer(record.failed(refusal)) if refusal and not recorded else record
+
+    def _check(self, parent: Frame, recorded: Record, actual: Record, arguments: Any) -> None:
+        """Abort, unless the arguments are the same when today's classes read them."""
+        difference = None
+        if determinism.is_same_call(recorded, actual):
+            difference = self.guard(self._arguments.compare, recorded.step_id, arguments)
+            if difference is None:
+                return
+        inside = parent.record if parent.parent else None
+        is_retry = (
+            recorded.parent_step_id == parent.step_id
+            and recorded.parent_attempt < parent.record.attempts
+        )
+        self.abort(
+            determinism.Mismatch(
+                recorded.step_id, actual, inside=inside, difference=difference, is_retry=is_retry
+            )
+        )
 
     def skip_to(self, step_id: int) -> None:
         for skipped in range(self.counter + 1, step_id + 1):
             self.history.pop(skipped, None)
         self.counter = step_id
 
-    def skip_nested(self, step_id: int) -> int:
-        """Pass over what earlier attempts of this step recorded and this one did not reach."""
-        while (left := self.history.get(self.counter + 1)) and (
-            left.parent_step_id or 0
-        ) >= step_id:
-            self.skip_to(left.step_id)
-            if not left.is_finished:
-                self.defer(left.open_as("cancelled"))
-        return self.counter - step_id
+    def finish_nested(
+        self, frame: Frame, function: Callable[..., Any], raised: Failure | None = None
+    ) -> Record:
+        """The record of a step whose attempt has ended, with the count of the steps inside it.
+
+        What earlier attempts recorded, and this one did not reach, is passed over. What this
+        attempt itself has recorded, it must reach on every replay.
+        """
+        record = frame.record
+        left: list[Record] = []
+        while (one := self.history.get(self.counter + len(left) + 1)) and (
+            one.parent_step_id or 0
+        ) >= record.step_id:
+            left.append(one)
+        if left:
+            record = self._pass_over(frame, left, determinism.code_digest(function), raised)
+        nested = self.counter - record.step_id
+        if nested and raised and "code" not in record.state:
+            record = record.having(code=determinism.code_digest(function))
+        return record if nested == record.sub_step_count else record._replace(sub_step_count=nested)
+
+    def _pass_over(
+        self, frame: Frame, left: list[Record], code: str, raised: Failure | None
+    ) -> Record:
+        record = frame.record
+        own = (one for one in left if one.parent_step_id == record.step_id)
+        if not frame.overrun and any(one.parent_attempt == record.attempts for one in own):
+            self.abort(determinism.Mismatch(left[0].step_id, None, inside=record, raised=raised))
+        self.skip_to(left[-1].step_id)
+        self.pending += [one.open_as("cancelled") for one in left if not one.is_finished]
+        if record.state.get("code", code) == code:
+            return record
+        # A deploy took these out of the step. If it only moved them, they must not be made again.
+        done = (one for one in left if one.status == "succeeded" and one.kind in _HAVE_EFFECTS)
+        record = record.having(unreached=[[one.step_id, *one[2:5]] for one in done])
+        self._unreached |= _unreached_in([record])
+        return record
 
     def go_back_to(self, step_id: int) -> None:
         """Before another attempt of this step, which replays what is recorded inside it."""
@@ -230,3 +302,13 @@ class Run:
 
     def _forget_crashes(self) -> None:
         self.claim.lease.row().update(crashes=0)
+
+
+def _unreached_in(records: Iterable[Record]) -> dict[tuple[Any, ...], int]:
+    """The ids of calls that a changed step no longer makes, by kind, name and fingerprint."""
+    return {
+        tuple(call): step_id
+        for record in records
+        if record.stored_state and '"unreached"' in record.stored_state
+        for step_id, *call in record.state.get("unreached", ())
+    }

@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 from asgiref.sync import async_to_sync
 
-from executions import clock, ledger, values
+from executions import clock, ledger
 from executions.ending import Failure
 from executions.models import Event
+from executions.values import changes
 from executions.waiting import Wait
 from workflows import history
 from workflows.callers import in_thread
 from workflows.code import atomic, overrun, replay, rewinding
+from workflows.code.attempt import Attempt
 from workflows.code.overrun import Overrun
+from workflows.code.run import NeedsThread
 from workflows.context import acting_as
 from workflows.errors import StepTimeout
 from workflows.history import Record
@@ -30,58 +33,80 @@ if TYPE_CHECKING:
     from workflows.steps import StepDefinition
 
 
-def call(
-    parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
-) -> Record:
-    """Returns the step's finished record."""
-    parent.refuse_in_transaction(f"the step {step.name}")
-    attempts = _Attempts(parent, step, args, kwargs)
-    while not attempts.record.is_finished:
-        attempts.prepare()
-        frame = attempts.open()
-        try:
-            value = attempts.run(frame)
-        except BaseException as error:
-            attempts.fail(frame, error)
-        else:
-            attempts.succeed(frame, value)
-    return attempts.record
+def call(parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    attempts = _finish(parent, step, args, kwargs)
+    return replay.outcome(parent.run, attempts.record, attempts.arguments)
 
 
 async def acall(
     parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
-) -> Record:
-    if not step.is_async or parent.is_atomic:
-        return await in_thread(call, parent, step, args, kwargs)
+) -> Any:
+    if step.is_async and not parent.is_atomic:
+        attempts = await _afinish(parent, step, args, kwargs)
+    else:
+        attempts = await in_thread(_finish, parent, step, args, kwargs)
+    return await replay.aoutcome(parent.run, attempts.record, attempts.arguments)
+
+
+def _finish(
+    parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> _Attempts:
+    parent.refuse_in_transaction(f"the step {step.name}")
     attempts = _Attempts(parent, step, args, kwargs)
+    while not attempts.record.is_finished:
+        attempts.prepare()
+        attempt = attempts.open()
+        try:
+            value = attempts.run(attempt)
+        except BaseException as error:
+            attempts.fail(attempt, error)
+        else:
+            attempts.succeed(attempt, value)
+    return attempts
+
+
+async def _afinish(
+    parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> _Attempts:
+    try:
+        attempts = _Attempts(parent, step, args, kwargs, can_query=False)
+    except NeedsThread:
+        attempts = await in_thread(_Attempts, parent, step, args, kwargs)
     while not attempts.record.is_finished:
         if attempts.needs_preparing:
             await in_thread(attempts.prepare)
-        frame = attempts.open()
+        attempt = attempts.open()
         try:
-            if frame.claim.middleware:  # it belongs on the thread that runs the step's queries
-                finish = partial(attempts.succeed, frame, await in_thread(attempts.run, frame))
+            if parent.claim.middleware:  # it belongs on the thread that runs the step's queries
+                finish = partial(attempts.succeed, attempt, await in_thread(attempts.run, attempt))
             else:
-                finish = partial(attempts.encode_and_succeed, frame, await attempts.arun(frame))
+                finish = partial(attempts.encode_and_succeed, attempt, await attempts.arun(attempt))
         except (asyncio.CancelledError, GeneratorExit):
             raise
         except BaseException as error:
             await in_thread(uncommitted.roll_back)
-            await in_thread(attempts.fail, frame, error)
+            await in_thread(attempts.fail, attempt, error)
         else:
             await in_thread(finish)
-    return attempts.record
+    return attempts
 
 
 class _Attempts:
     def __init__(
-        self, parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
+        self,
+        parent: Frame,
+        step: StepDefinition,
+        args: tuple[Any, ...],
+        kwargs: dict[str, Any],
+        can_query: bool = True,
     ) -> None:
         self._parent, self._run, self._step = parent, parent.run, step
-        self._body = partial(step.function, *args, **kwargs)
         self._mishaps = 0
-        arguments = step.signature.bind(args, kwargs)
-        self.record = self._run.enter(parent, "step", step.name, arguments, step.check_args)
+        named = step.signature.bind(args, kwargs)
+        self._call = args, kwargs, named
+        #: By name, if the step could change them.
+        self.arguments = named if changes.can_change(named) else None
+        self.record = self._run.enter(parent, "step", step.name, named, step.check_args, can_query)
 
     @property
     def needs_preparing(self) -> bool:
@@ -99,65 +124,65 @@ class _Attempts:
                 self._run.park(
                     record, Wait.retry(at, record.attempts, allowed, record.error_summary), at
                 )
-            self.record = record._replace(attempts=record.attempts + 1, stored_state=None)
+            self.record = record._replace(attempts=record.attempts + 1).without("retry_at")
         self._run.claim.check_afresh()
         connections.refresh()
 
-    def open(self) -> Frame:
+    def open(self) -> Attempt:
         frame = self._parent.inner(self.record.open_as("running"))
+        attempt = Attempt(frame, self._step, self._call, self.arguments is not None)
         self._run.push(frame)
-        return frame
+        return attempt
 
-    def run(self, frame: Frame) -> Any:
+    def run(self, attempt: Attempt) -> Any:
         """Returns the encoded result, or the record that an atomic step has committed."""
-        step = self._step
-        attempt: Callable[[Frame], Any] = self._attempt
+        step, frame = self._step, attempt.frame
+        work: Callable[[Frame], Any] = partial(self._work, attempt)
         if middleware := frame.claim.middleware:
-            attempt = partial(middleware.wrap, attempt)
+            work = partial(middleware.wrap, work)
         with acting_as(frame):
             if step.timeout is None or step.is_async or step.atomic:
-                return attempt(frame)
-            return overrun.within(frame, step.timeout, partial(attempt, frame))
+                return work(frame)
+            return overrun.within(frame, step.timeout, partial(work, frame))
 
-    def _attempt(self, frame: Frame) -> Any:
-        if self._step.is_async:
-            body = partial(uncommitted.refusing, partial(async_to_sync(self.arun), frame))
-        else:
-            body = partial(uncommitted.refusing, self._body)
-        return atomic.run(frame, body) if self._step.atomic else self._encode(body())
+    def _work(self, attempt: Attempt, frame: Frame) -> Any:
+        step = self._step
+        body = partial(async_to_sync(self.arun), attempt) if step.is_async else attempt.body
+        if step.atomic:
+            return atomic.run(attempt, partial(uncommitted.refusing, body))
+        return attempt.encode(uncommitted.refusing(body))
 
-    def _encode(self, value: Any) -> str:
-        return values.dump(value, f"the result of the step {self._step.name}")
-
-    async def arun(self, frame: Frame) -> Any:
-        body = partial(frame.run_async, self._body)
-        timeout = self._step.timeout
+    async def arun(self, attempt: Attempt) -> Any:
+        frame, timeout = attempt.frame, self._step.timeout
+        body = partial(frame.run_async, attempt.body)
         return await (body() if timeout is None else overrun.awithin(frame, timeout, body))
 
-    def encode_and_succeed(self, frame: Frame, value: Any) -> None:
+    def encode_and_succeed(self, attempt: Attempt, value: Any) -> None:
         try:
             uncommitted.refuse()
-            stored = self._encode(value)
+            stored = attempt.encode(value)
         except Exception as error:
-            self.fail(frame, error)
+            self.fail(attempt, error)
         else:
-            self.succeed(frame, stored)
+            self.succeed(attempt, stored)
 
-    def succeed(self, frame: Frame, stored: Any) -> None:
-        run = self._run
+    def succeed(self, attempt: Attempt, stored: Any) -> None:
+        run, frame = self._run, attempt.frame
         if frame.is_atomic:  # it has committed its own record
             self.record = stored
-            return
-        with run.lock:
-            if frame.overrun:
-                self.fail(frame, Overrun(frame.overrun))
-                return
-            self._close(frame)
-            nested = run.skip_nested(frame.record.step_id)
-            self.record = run.commit(frame.record.succeeded(stored, nested))
+        else:
+            with run.lock:
+                if frame.overrun:
+                    self.fail(attempt, Overrun(frame.overrun))
+                    return
+                self._close(frame)
+                record = run.finish_nested(frame, self._step.function)
+                self.record = run.commit(record.succeeded(stored))
+        attempt.undo()
 
-    def fail(self, frame: Frame, error: BaseException) -> None:
-        run, step_id = self._run, frame.record.step_id
+    def fail(self, attempt: Attempt, error: BaseException) -> None:
+        run, frame = self._run, attempt.frame
+        step_id = frame.record.step_id
         if isinstance(error, Stop) or run.claim.host.is_interruption(error):
             raise error
         with run.lock:
@@ -172,12 +197,14 @@ class _Attempts:
                 self._mishaps += 1
             else:
                 failure = replay.failure_of(error, step_id)
-                failed = frame.record.failed(failure, run.skip_nested(step_id))
+                record = run.finish_nested(frame, self._step.function, failure)
+                failed = record.failed(attempt.with_changes(failure))
                 retryable = is_worth_retrying(error)
                 work = partial(self._record_attempt, failed, failure, retryable)
                 # Retrying what is inside it may reopen children, which a stop must prevent.
                 # Nothing is lost: that failure is recorded, and the replay comes back here.
                 self.record = run.transact(work, stopped_too=failure.step_id == step_id)
+            attempt.undo()
             if not self.record.is_finished:
                 run.go_back_to(step_id)
 
@@ -207,5 +234,5 @@ class _Attempts:
             history.save(claim.lease, self._run.unwritten(failed))
             if not rewinding.retry_inside(claim.id, failed, at):
                 return failed
-        waiting = failed._replace(origin_step_id=None, stored_state=None).open_as("waiting")
-        return waiting.having(retry_at=at.isoformat())
+        waiting = failed._replace(origin_step_id=None, stored_error=failure.stored)
+        return waiting.without("cause").open_as("waiting").having(retry_at=at.isoformat())

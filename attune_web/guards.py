@@ -11,19 +11,18 @@ from urllib.parse import urlsplit
 
 from asgiref.sync import iscoroutinefunction, sync_to_async
 from django.conf import settings
-from django.contrib.auth.views import redirect_to_login
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.http.response import HttpResponseBase
-from django.shortcuts import render, resolve_url
+from django.shortcuts import render
 from django.utils.cache import patch_cache_control
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.csrf import csrf_protect
 from django_htmx.middleware import HtmxDetails
 
-from attune_web import access
+from attune_web import access, access_check
 from attune_web.dashboard import policy
-from executions.conf import conf
+from attune_web.signin import pages, sessions
 
 View = TypeVar("View", bound=Callable[..., Any])
 
@@ -49,11 +48,6 @@ def non_atomic(view: View) -> View:
     return view
 
 
-def sign_in_url(then: str | None = None) -> str:
-    page = conf().SIGN_IN_URL or "attune:sign_in"
-    return redirect_to_login(then, page).url if then else resolve_url(page)
-
-
 def local_url(request: HttpRequest, url: str | None) -> str | None:
     """The path and query of a URL that the client gave, if it is on this site."""
     if url and url_has_allowed_host_and_scheme(url, {request.get_host()}):
@@ -73,13 +67,10 @@ def is_scripted(request: HttpRequest) -> bool:
 
 
 def ask_to_sign_in(request: HttpRequest) -> HttpResponse:
-    page = request.headers.get("HX-Current-URL") or request.headers.get("Referer")
     if is_scripted(request):
-        headers = {"HX-Redirect": sign_in_url(local_url(request, page))}
+        headers = {"HX-Redirect": pages.sign_in_url(_way_back(request))}
         return HttpResponse("Sign in again.", _TEXT, status=401, headers=headers)
-    is_page = request.method in ("GET", "HEAD")
-    then = request.get_full_path() if is_page else local_url(request, page)
-    return HttpResponseRedirect(sign_in_url(then))
+    return HttpResponseRedirect(pages.sign_in_url(_way_back(request)))
 
 
 def access_page(
@@ -110,20 +101,33 @@ def _guard(view: View, allows: Callable[[Any], bool] | None) -> View:
 
 def _refusal(request: HttpRequest, allows: Callable[[Any], bool] | None) -> HttpResponse | None:
     vars(request).setdefault("htmx", HtmxDetails(request))
-    if allows is None or allows(request.user):
+    if allows is None:
         return None
-    if not request.user.is_authenticated:
+    user = sessions.user_of(request)
+    if not user.is_authenticated:
         return ask_to_sign_in(request)
-    lacking = access.OPERATE if access.can_view(request.user) else access.VIEW
-    message = f"{access.actor(request.user)} does not have the permission {lacking}."
+    if not allows(user):
+        lacking = access.OPERATE if access.can_view(user) else access.VIEW
+        return _forbidden(request, f"{access.actor(user)} does not have the permission {lacking}.")
+    if not access_check.passes(request, user):
+        return _forbidden(request, access_check.REFUSAL, again=pages.host_page())
+    return None
+
+
+def _forbidden(request: HttpRequest, message: str, again: str | None = None) -> HttpResponse:
+    """`again` is a page at which the same person may sign in more fully."""
     if is_scripted(request):
         return HttpResponse(message, _TEXT, status=403)
-    return _forbidden(request, message)
+    context = {"message": message, "again": again and pages.leading_to(_way_back(request), again)}
+    return csrf_protect(access_page)(request, "forbidden", context, 403)
 
 
-@csrf_protect
-def _forbidden(request: HttpRequest, message: str) -> HttpResponse:
-    return access_page(request, "forbidden", {"message": message}, 403)
+def _way_back(request: HttpRequest) -> str | None:
+    """The page to come back to after signing in."""
+    if request.method in ("GET", "HEAD") and not is_scripted(request):
+        return request.get_full_path()
+    page = request.headers.get("HX-Current-URL") or request.headers.get("Referer")
+    return local_url(request, page)
 
 
 def _private(response: HttpResponseBase) -> HttpResponseBase:

@@ -5,11 +5,12 @@ from functools import cached_property, wraps
 from typing import Any
 
 from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import URLPattern, reverse
 
-from attune_web import access, guards
+from attune_web import access, access_check, guards
 from executions.errors import AttuneError
 from executions.text import storable
 
@@ -43,13 +44,13 @@ class ReadOnlyAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
         css = {"all": ["attune/admin.css"]}
 
     def has_module_permission(self, request: HttpRequest) -> bool:
-        return access.can_view(request.user)
+        return self.has_view_permission(request)
 
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return access.can_view(request.user)
+        return access.can_view(request.user) and access_check.passes(request, request.user)
 
     def has_operate_permission(self, request: HttpRequest) -> bool:
-        return access.can_operate(request.user)
+        return access.can_operate(request.user) and access_check.passes(request, request.user)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
@@ -67,6 +68,9 @@ class ReadOnlyAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
         return super().get_queryset(request).defer(*self.heavy)
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
+        # Django's history page says that a row does not exist before it asks who may know.
+        if not self.has_view_permission(request):
+            raise PermissionDenied
         return super().get_object(request, storable(object_id), from_field)
 
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:

@@ -4,7 +4,7 @@ from django.contrib import admin
 from django.contrib.admin.actions import delete_selected
 from django.http import HttpRequest, HttpResponse
 
-from attune_web import access, bulk, filters
+from attune_web import bulk, filters
 from attune_web.admin import columns
 from attune_web.admin.selecting import OperableAdmin
 from executions import tree
@@ -71,7 +71,7 @@ class ExecutionAdmin(OperableAdmin):
         )
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return access.can_operate(request.user) and request.user.has_perm(DELETE)
+        return self.has_operate_permission(request) and request.user.has_perm(DELETE)
 
     @admin.action(description="Delete the finished trees of these roots", permissions=["delete"])
     def delete_selected(self, request: HttpRequest, queryset: Any) -> Any:

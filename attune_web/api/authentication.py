@@ -7,7 +7,8 @@ from rest_framework.exceptions import AuthenticationFailed, NotAuthenticated
 from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 
-from attune_web import access, tokens
+from attune_web import access, access_check, tokens
+from attune_web.signin import sessions
 
 
 class TokenAuthentication(authentication.TokenAuthentication):
@@ -20,6 +21,13 @@ class TokenAuthentication(authentication.TokenAuthentication):
 
 
 class SessionAuthentication(authentication.SessionAuthentication):
+    def authenticate(self, request: Request) -> tuple[Any, None] | None:
+        user = sessions.user_of(request._request) if hasattr(request._request, "user") else None
+        if not (user and user.is_authenticated and user.is_active):
+            return None
+        self.enforce_csrf(request)
+        return user, None
+
     def enforce_csrf(self, request: Any) -> None:
         # Given the framework's request, the check would parse the body to look for a form field.
         super().enforce_csrf(request._request)
@@ -31,6 +39,18 @@ class ViewsOrOperates(BasePermission):
         self.message = f"This needs the permission {lacking}."
         allows = access.can_view if request.method in SAFE_METHODS else access.can_operate
         return allows(request.user)
+
+
+class PassesAccessCheck(BasePermission):
+    message = access_check.REFUSAL
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        return access_check.passes(request._request, request.user, token_of(request))
+
+
+def token_of(request: Request) -> str | None:
+    key: object = request.auth
+    return key if isinstance(key, str) else None
 
 
 def challenge(request: Request) -> NotAuthenticated:

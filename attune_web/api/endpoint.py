@@ -13,6 +13,7 @@ from rest_framework.views import APIView
 from attune_web import access, guards
 from attune_web.api import bodies, errors
 from attune_web.api.authentication import (
+    PassesAccessCheck,
     SessionAuthentication,
     TokenAuthentication,
     ViewsOrOperates,
@@ -25,7 +26,7 @@ from attune_web.api.rendering import AlwaysJSON, StrictJSON
 
 class Endpoint(APIView):
     authentication_classes = (TokenAuthentication, SessionAuthentication)
-    permission_classes = (ViewsOrOperates,)
+    permission_classes = (ViewsOrOperates, PassesAccessCheck)
     renderer_classes = (StrictJSON,)
     parser_classes = ()
     throttle_classes = ()
@@ -38,6 +39,14 @@ class Endpoint(APIView):
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
         return guards.non_atomic(super().as_view(**initkwargs))
+
+    def perform_authentication(self, request: Request) -> None:
+        # The framework makes our caller the `request.user` that the host's middleware sees.
+        host_user: Any = getattr(request._request, "user", None)
+        try:
+            super().perform_authentication(request)
+        finally:
+            request._request.user = host_user
 
     def permission_denied(self, request: Request, *args: Any, **kwargs: Any) -> NoReturn:
         if not request.successful_authenticator:

@@ -5,6 +5,9 @@ import hashlib
 from django.core import signing
 from django.http import HttpRequest
 
+from attune_web import access_check
+from attune_web.signin import sessions
+
 HEADER = "Attune-Mark"
 
 #: A mark runs out, so that permissions and what only time changes are looked at again.
@@ -21,13 +24,15 @@ def give(request: HttpRequest, state: str) -> str:
 
 def held(request: HttpRequest) -> str | None:
     """The state in the request's mark, if that was given to this user for this page lately."""
-    if HEADER not in request.headers or not request.user.is_authenticated:
+    if HEADER not in request.headers or not (user := sessions.user_of(request)).is_authenticated:
         return None
     try:
-        return _signer(request).unsign(request.headers[HEADER], max_age=SECONDS)
+        state = _signer(request).unsign(request.headers[HEADER], max_age=SECONDS)
     except signing.BadSignature:
         return None
+    return state if access_check.passes(request, user) else None
 
 
 def _signer(request: HttpRequest) -> signing.TimestampSigner:
-    return signing.TimestampSigner(salt=f"attune.live {request.user.pk} {request.path!a}")
+    user = sessions.user_of(request)
+    return signing.TimestampSigner(salt=f"attune.live {user.pk} {request.path!a}")

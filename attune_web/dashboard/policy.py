@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 from django.http.response import HttpResponseBase
 from django.templatetags.static import static
 
-from executions.conf import conf
+from attune_web.signin import pages
 
 
 def content_security_policy() -> str:
@@ -14,7 +14,7 @@ def content_security_policy() -> str:
     scheme = f"{files.scheme}://" if files.scheme else ""
     origin = f" {scheme}{files.netloc}" if files.netloc else ""
     # Signing out leads on to the host's own sign-in page, which may be anywhere.
-    forms = "" if conf().SIGN_IN_URL else "form-action 'self'; "
+    forms = "" if pages.host_page() else "form-action 'self'; "
     return (
         f"default-src 'none'; script-src 'self'{origin}; style-src 'self'{origin}; "
         f"img-src 'self'{origin}; connect-src 'self'; {forms}base-uri 'none'; "

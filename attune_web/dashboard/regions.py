@@ -13,6 +13,7 @@ from django.utils.safestring import SafeString
 from attune_web import access, changes
 from attune_web.dashboard import marks, questions
 from attune_web.dashboard.rendering import Context, part
+from attune_web.signin import sessions
 from executions import tree
 
 VIEW = "Attune-View"
@@ -79,7 +80,7 @@ class Viewing:
         page = self.build(self.request, **self.arguments)
         page.context |= {
             "query": self.request.GET,
-            "can_operate": access.can_operate(self.request.user),
+            "can_operate": access.can_operate(sessions.user_of(self.request)),
             "asking": questions.count(),
         }
         templates = page.regions | {"badge": "parts/badge"}
@@ -89,9 +90,8 @@ class Viewing:
     def shared(self, since: float, state: str | None = None) -> Rendering:
         """Anyone's rendering of this view that began after `since`, or that shows `state`."""
         request = self.request
-        turn = _turn(
-            request.get_full_path(), request.headers.get(VIEW), access.can_operate(request.user)
-        )
+        can_operate = access.can_operate(sessions.user_of(request))
+        turn = _turn(request.get_full_path(), request.headers.get(VIEW), can_operate)
         with turn.lock:
             latest = turn.latest
             if latest is None or since - latest.began > SHARED_SECONDS * (latest.state == state):

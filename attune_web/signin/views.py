@@ -11,8 +11,7 @@ from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_http_methods, require_POST
 
 from attune_web import guards
-from attune_web.signin import links, throttle
-from executions.conf import conf
+from attune_web.signin import links, pages, sessions, throttle
 
 
 @guards.public
@@ -24,23 +23,25 @@ def sign_in(request: HttpRequest) -> HttpResponse:
         return guards.ask_to_sign_in(request)
     if request.method == "GET" and "key" in request.GET:
         return _with_link(request)
-    if conf().SIGN_IN_URL:
-        return HttpResponseRedirect(guards.sign_in_url(_destination(request)))
-    return _with_password(request) if request.method == "POST" else _page(request)
+    if pages.is_form_on():
+        return _with_password(request) if request.method == "POST" else _page(request)
+    if pages.host_page():
+        return HttpResponseRedirect(pages.sign_in_url(_destination(request)))
+    return _page(request, status=403 if request.method == "POST" else 200)
 
 
 @guards.public
 @require_POST
 def sign_out(request: HttpRequest) -> HttpResponse:
-    auth.logout(request)
-    return HttpResponseRedirect(guards.sign_in_url())
+    sessions.sign_out(request)
+    return HttpResponseRedirect(pages.sign_in_url())
 
 
 def _with_link(request: HttpRequest) -> HttpResponse:
     user = links.redeem(request.GET["key"])
     if user and (backend := _backend_of(user)):
-        auth.login(request, user, backend)
-    elif not request.user.is_authenticated:
+        sessions.sign_in(request, user, backend)
+    elif not sessions.user_of(request).is_authenticated:
         return _page(request, "This link has been used or has expired.", status=403)
     return HttpResponseRedirect(_destination(request))
 
@@ -66,17 +67,20 @@ def _with_password(request: HttpRequest) -> HttpResponse:
     if not form.is_valid():
         return _page(request, "That name and password do not match.")
     attempt.forgive()
-    auth.login(request, form.get_user())
+    user: Any = form.get_user()
+    sessions.sign_in(request, user, user.backend)
     return HttpResponseRedirect(_destination(request))
 
 
 def _page(request: HttpRequest, problem: str = "", status: int = 200) -> HttpResponse:
+    theirs = pages.host_page()
     context = {
         "problem": problem,
+        "has_form": pages.is_form_on(),
         "name_label": AuthenticationForm().fields["username"].label,
         "name": request.POST.get("username", ""),
         "next": _destination(request),
-        "elsewhere": conf().SIGN_IN_URL and guards.sign_in_url(_destination(request)),
+        "elsewhere": theirs and pages.leading_to(_destination(request), theirs),
     }
     return guards.access_page(request, "sign_in", context, status)
 

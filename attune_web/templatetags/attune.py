@@ -10,6 +10,7 @@ from django.utils.safestring import SafeString
 
 from attune_web.dashboard import times
 from attune_web.dashboard.tallies import Tally
+from attune_web.signin import sessions
 from executions.text import storable
 
 register = template.Library()
@@ -84,4 +85,4 @@ def address(context: template.Context, **changes: Any) -> str:
 def viewer(context: template.RequestContext) -> dict[str, str]:
     """It reads the request itself, since a host may have no context processors."""
     request = context.request
-    return {"name": request.user.get_username(), "csrf_token": get_token(request)}
+    return {"name": sessions.user_of(request).get_username(), "csrf_token": get_token(request)}

@@ -3,21 +3,23 @@
 import math
 import time
 from collections.abc import AsyncIterator, Iterator
+from typing import Any
 
 from asgiref.sync import sync_to_async
-from django.contrib import auth
 from django.core.handlers.asgi import ASGIRequest
 from django.db import connection
 from django.http import StreamingHttpResponse
 from rest_framework.request import Request
 
-from attune_web import access, filters, tokens
+from attune_web import access, access_check, filters, tokens
 from attune_web.api import replies
+from attune_web.api.authentication import token_of
 from attune_web.api.contracts import contract
 from attune_web.api.endpoint import Endpoint
 from attune_web.api.rendering import StrictJSON
 from attune_web.api.requests import StreamQuery
 from attune_web.changes import Changes, Subscription
+from attune_web.signin import sessions
 from executions.transitions import with_ids
 
 #: How often a stream proves that it is alive, and checks that its caller may still view.
@@ -108,11 +110,14 @@ class _Feed:
         )
 
     def _may_still_view(self) -> bool:
-        if isinstance(key := self._request.auth, str):
-            return access.can_view(tokens.user_for(key))
-        request = self._request._request
-        request.session = type(request.session)(request.session.session_key)
-        return access.can_view(auth.get_user(request))
+        request, key = self._request._request, token_of(self._request)
+        user = tokens.user_for(key) if key else sessions.reload(request)
+        caller: Any = self._request.user
+        if not (access.can_view(user) and user.pk == caller.pk):
+            return False
+        # The check gets the first instance, which has whatever the host's middleware put on it.
+        caller.refresh_from_db()
+        return access_check.ask(request, caller, key)
 
 
 def _release_connection() -> None:

@@ -11,6 +11,7 @@ from attune_web import access, bulk
 from attune_web.dashboard.parsing import is_id, parse_loosely
 from attune_web.dashboard.rendering import done, operating, part
 from attune_web.dashboard.views.executions import conditions_of
+from attune_web.signin import sessions
 from executions.errors import AttuneError, InvalidInput
 from workflows.operations import Tally
 
@@ -30,7 +31,7 @@ def apply(request: HttpRequest) -> HttpResponse:
 
 def _apply(request: HttpRequest, operation: str) -> Tally:
     given = request.POST
-    options: dict[str, Any] = {"actor": access.actor(request.user)}
+    options: dict[str, Any] = {"actor": access.actor(sessions.user_of(request))}
     if operation in ("cancel", "pause"):
         options["reason"] = given.get("reason", "")
     elif operation == "signal":

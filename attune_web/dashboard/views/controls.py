@@ -16,6 +16,7 @@ from attune_web.dashboard.addresses import Address
 from attune_web.dashboard.pane import Pane
 from attune_web.dashboard.parsing import parse_json, parse_loosely
 from attune_web.dashboard.rendering import Context, View, done, number, operating, part
+from attune_web.signin import sessions
 from executions import stopping, tree
 from executions.errors import AttuneError
 from executions.models import Execution
@@ -34,7 +35,7 @@ def _control(name: str, describe: Describe, perform: Perform) -> View:
         context: Context = {"execution": execution, "url": request.get_full_path()}
         try:
             if request.method == "POST":
-                return perform(request, execution, access.actor(request.user))
+                return perform(request, execution, access.actor(sessions.user_of(request)))
         except forms.ValidationError as error:
             context["refusal"] = error.messages[0]
         except AttuneError as error:

@@ -7,6 +7,7 @@ from attune_web import access
 from attune_web.dashboard import live, questions
 from attune_web.dashboard.questions import Question
 from attune_web.dashboard.rendering import done, number, operating, part
+from attune_web.signin import sessions
 from executions import tree
 from executions.errors import AttuneError, WrongState
 from executions.models import Execution
@@ -38,7 +39,7 @@ def answer(request: HttpRequest, execution_id: int, step_id: int) -> HttpRespons
         if question.details.get("step_id") != step_id:
             raise WrongState(f"{execution} is no longer waiting for this answer")
         if form.is_valid():
-            name, actor = question.details["name"], access.actor(request.user)
+            name, actor = question.details["name"], access.actor(sessions.user_of(request))
             operations.send(execution.id, name, form.value, actor=actor, answering=step_id)
             return done(f"Answered {execution}.")
     except WrongState as error:

@@ -14,6 +14,7 @@ from attune_web.dashboard.graph import layout
 from attune_web.dashboard.rendering import done, operating, part
 from attune_web.dashboard.schema_forms import SchemaForm
 from attune_web.dashboard.views.executions import entries
+from attune_web.signin import sessions
 from executions.errors import AttuneError, InvalidInput, NotFound
 from executions.models import Execution
 from executions.statuses import Kind
@@ -79,7 +80,9 @@ def start(request: HttpRequest, ref: str) -> HttpResponse:
             parameters = {} if form.value is None else form.value
             if not isinstance(parameters, dict):
                 raise InvalidInput("the parameters must be a JSON object")
-            started = operations.start(ref, parameters, actor=access.actor(request.user))
+            started = operations.start(
+                ref, parameters, actor=access.actor(sessions.user_of(request))
+            )
             return HttpResponseClientRedirect(reverse("attune:execution", args=[started.id]))
     except AttuneError as error:
         form.refuse(error)
@@ -89,7 +92,7 @@ def start(request: HttpRequest, ref: str) -> HttpResponse:
 @operating
 @require_POST
 def schedule(request: HttpRequest) -> HttpResponse:
-    name, actor = request.POST.get("name", ""), access.actor(request.user)
+    name, actor = request.POST.get("name", ""), access.actor(sessions.user_of(request))
     match request.POST.get("operation"):
         case "pause":
             controls.pause(name, actor=actor)

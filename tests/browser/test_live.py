@@ -201,3 +201,32 @@ def test_the_chart_filters_on_a_click(waiter, page, visit, expect):
     page.locator(".activity a").first.click()
 
     expect(page.locator("#entries td.who")).to_have_text([f"waiter #{old.id}"])
+
+
+@pytest.mark.parametrize("server", ["wsgi"], indirect=True)
+def test_polling_slows_until_something_changes(waiter, server, page, visit, expect):
+    def polls_in(seconds):
+        """By the page's clock, which moves only between a poll's answer and the next poll."""
+        before = page.evaluate("polls.asked")
+        for _ in range(seconds * 10):
+            page.clock.run_for(100)
+            eventually(lambda: page.evaluate("polls.asked === polls.answered"))
+        return page.evaluate("polls.asked") - before
+
+    handle = waiter.start()
+    page.clock.install(time=0)
+    page.clock.pause_at(1)
+    page.add_init_script(
+        "performance.getEntriesByType = () => [{responseStart: 0}];"  # this clock keeps none
+        "window.polls = {asked: 0, answered: 0};"
+        "document.addEventListener('htmx:beforeRequest', () => polls.asked++);"
+        "document.addEventListener('htmx:afterRequest', () => polls.answered++);"
+    )
+    visit(handle)
+    assert polls_in(1) == 3
+    polls_in(6)
+    assert polls_in(4) == 2
+
+    handle.cancel()
+    assert polls_in(3) >= 4
+    expect(headline(page)).to_have_text("cancelled")

@@ -5,6 +5,7 @@
 "use strict";
 {
   const POLL_MS = 300;
+  const SLOWEST_POLL_MS = 2000;
   const BACKSTOP_MS = 3000;
   const RETRY_MS = 1000;
   const REST_MS = 200;
@@ -12,7 +13,7 @@
 
   const light = document.getElementById("live");
   let { mark, digests } = light?.dataset ?? {};
-  let stream, timer, restUntil = 0, pins = "{}";
+  let stream, timer, restUntil = 0, changedAt = performance.now(), pins = "{}";
   let busy = false, wanted = false, outdated = false;
 
   const announce = (name, detail) => document.dispatchEvent(new CustomEvent(name, { detail }));
@@ -26,6 +27,9 @@
     clearTimeout(timer);
     if (!document.hidden) timer = setTimeout(action, delay);
   };
+
+  // A page on which nothing has changed for a while asks less often.
+  const pollDelay = () => Math.min(Math.max(POLL_MS, (performance.now() - changedAt) / 3), SLOWEST_POLL_MS);
 
   const ask = () => {
     wanted = busy;
@@ -70,11 +74,11 @@
       const lost = () => {
         if (stream !== opened) return;
         hangUp();
-        later(POLL_MS);
+        later(pollDelay());
       };
       follow(opened).then(lost, lost);
     }
-    later(stream?.isOpen ? BACKSTOP_MS : POLL_MS);
+    later(stream?.isOpen ? BACKSTOP_MS : pollDelay());
   };
 
   // EventSource cannot send headers.
@@ -104,6 +108,7 @@
       return listen();
     }
     ({ mark, digests } = event);
+    changedAt = performance.now();
     stream.page.digests = digests;
     if (event.html) htmx.swap(light, event.html, { swapStyle: "morph" }, { contextElement: light });
     announce("attune:refreshed");
@@ -140,6 +145,7 @@
     }
     show("live", "live");
     if (!outdated) announce("attune:refreshed");
+    if (xhr.status === 200) changedAt = performance.now();
     restUntil = performance.now() + (xhr.status === 200 ? REST_MS : 0);
     if (outdated) later(0);
     else if (wanted) soon();
@@ -151,7 +157,7 @@
     light.addEventListener("htmx:beforeSwap", judge);
     light.addEventListener("htmx:afterRequest", conclude);
     document.addEventListener("attune:refresh", () => {
-      [mark, outdated] = [null, true];
+      [mark, outdated, changedAt] = [null, true, performance.now()];
       hangUp();
       ask();
     });

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable, Collection
@@ -26,6 +27,12 @@ FIRST_POLL_SECONDS = 0.01
 #: After this long, check that what is awaited exists and that some worker can run it.
 SUSPICION_SECONDS = 1.0
 WARNING_SECONDS = 5.0
+#: A test that has started a worker process has one by then. Any other would wait for ever.
+TEST_PATIENCE_SECONDS = 20.0
+
+_IN_TESTS = (
+    "run it inside `with workflows.testing.InlineWorker():`, or use the pytest fixture `attune`"
+)
 
 #: Set by `workflows.testing`: does one piece of work instead of waiting, given when the wait
 #: ends, and says whether there was any.
@@ -83,6 +90,16 @@ def refuse_in_transaction() -> None:
         )
 
 
+def _in_test_case() -> bool:
+    """Whether the caller is in the transaction that a `TestCase` never commits."""
+    return bool(connections["default"].atomic_blocks) and not in_transaction()
+
+
+def _in_test_run() -> bool:
+    """Django's test runner and pytest-django both give the mail module an outbox."""
+    return hasattr(sys.modules.get("django.core.mail"), "outbox")
+
+
 class _Watch:
     def __init__(
         self,
@@ -125,6 +142,11 @@ class _Watch:
         left = None if self._timeout is None else self._timeout - waited
         if (work := stand_in.get()) and work(self._end):
             return 0
+        if not work and _in_test_case():
+            raise WaitTimeout(
+                f"no worker can run {tree.find(min(self._live))}, because a TestCase's "
+                f"transaction is never committed; {_IN_TESTS}"
+            )
         if work or (left is not None and left <= 0):
             raise self._overdue()
         if waited >= self._suspect_at:
@@ -144,9 +166,16 @@ class _Watch:
 
     def _check_prospects(self, waited: float) -> None:
         execution = db.read(lambda: tree.find(min(self._live)))
-        if waited < WARNING_SECONDS or self._warned or execution.status != "requested":
+        if waited < WARNING_SECONDS or execution.status != "requested":
             return
         workers = db.read(lambda: list(WorkerRecord.objects.alive()))
-        if not any(worker.serves(execution.action_ref, execution.queue) for worker in workers):
+        if any(worker.serves(execution.action_ref, execution.queue) for worker in workers):
+            return
+        if self._timeout is None and waited >= TEST_PATIENCE_SECONDS and _in_test_run():
+            raise WaitTimeout(
+                f"no worker serves {execution} on the queue {execution.queue!r}; start one, "
+                f"or {_IN_TESTS}"
+            )
+        if not self._warned:
             self._warned = True
             logger.warning("No worker serves %s on the queue %r.", execution, execution.queue)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.contrib.auth.models import Permission
@@ -56,8 +57,12 @@ def ensure(name: str, *, operator: bool = False, superuser: bool = False) -> Any
         if superuser:
             user.is_staff = user.is_superuser = True
             user.save()
-        _grant(user, [access.VIEW, access.OPERATE] if operator else [access.VIEW])
-        return find_active(user.get_username())
+        permissions = [access.VIEW, access.OPERATE] if operator else [access.VIEW]
+        _grant(user, permissions)
+        # Read afresh, since a user remembers the permissions that it has been asked about.
+        user = find_active(user.get_username())
+        _require(user, permissions)
+        return user
 
     return db.write(work)
 
@@ -84,6 +89,19 @@ def _grant(user: Any, permissions: list[str]) -> None:
         if not hasattr(user, "user_permissions"):
             raise InvalidInput(f"{user} lacks {permission}, and the user model cannot be given it")
         app_label, codename = permission.split(".")
-        user.user_permissions.add(
-            Permission.objects.get(content_type__app_label=app_label, codename=codename)
-        )
+        found = Permission.objects.filter(content_type__app_label=app_label, codename=codename)
+        if not found:
+            raise InvalidInput(f"the permission {permission} is not in the database; run `migrate`")
+        user.user_permissions.add(*found)
+
+
+def _require(user: Any, permissions: list[str]) -> None:
+    """A stored permission counts only if one of the host's backends reads it."""
+    for permission in permissions:
+        if not user.has_perm(permission):
+            backends = ", ".join(settings.AUTHENTICATION_BACKENDS)
+            raise InvalidInput(
+                f"{user} cannot be given {permission}, because none of AUTHENTICATION_BACKENDS "
+                f"({backends}) grants a user's stored permissions; add one that does, such as "
+                "django.contrib.auth.backends.ModelBackend, or name a superuser"
+            )

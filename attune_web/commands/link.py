@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from django.contrib.auth import get_user_model
 from django.core.management import CommandError
 
-from attune_web import accounts
+from attune_web import access, accounts
 from attune_web.cli import arguments, output
 from attune_web.signin import links
 from executions.conf import conf
@@ -42,7 +42,10 @@ def run(options: Namespace) -> None:
     site_url = options.url or conf().SITE_URL or f"http://127.0.0.1:{arguments.PORT}"
     if not _is_address(site_url):
         raise CommandError(f"--url must be an address such as https://host, not {site_url!r}")
-    output.answer(links.create(_user(options.user, options.grant), site_url))
+    user = _user(options.user, options.grant)
+    if not access.can_view(user):
+        output.remark(f"warning: {user} lacks {access.VIEW}; add `--grant viewer` to give it")
+    output.answer(links.create(user, site_url))
 
 
 def _is_address(text: str) -> bool:

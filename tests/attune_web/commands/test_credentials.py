@@ -1,6 +1,6 @@
 import pytest
-from django.contrib.auth.models import User
-from django.core.management import CommandError
+from django.contrib.auth.models import Permission, User
+from django.core.management import CommandError, call_command
 
 from attune_web import access, tokens
 from attune_web.models import ApiToken
@@ -53,3 +53,28 @@ def test_link_creates_a_user_only_when_asked(command, configure):
     assert [user.is_superuser for user in User.objects.order_by("username")] == [False, True]
     with pytest.raises(CommandError, match=r"name a user \(oncall, root\)"):
         command("link")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [("token", "bot"), ("token", "bot", "--operator"), ("link", "bot", "--grant", "operator")],
+)
+def test_a_grant_that_no_backend_would_honour_is_refused_and_undone(command, settings, arguments):
+    settings.AUTHENTICATION_BACKENDS = ["django.contrib.auth.backends.BaseBackend"]
+    with pytest.raises(InvalidInput, match=r"AUTHENTICATION_BACKENDS \(.*BaseBackend\)"):
+        command(*arguments)
+    assert not User.objects.exists() and not ApiToken.objects.exists()
+    User.objects.create_superuser("bot")
+    assert command(*arguments)
+
+
+def test_a_permission_that_is_not_in_the_database_is_named(command):
+    Permission.objects.filter(codename="operate_execution").delete()
+    with pytest.raises(InvalidInput, match="operate_execution is not in the database"):
+        command("token", "bot", "--operator")
+
+
+def test_link_warns_of_a_user_who_would_see_nothing(db, capsys):
+    User.objects.create_user("nobody")
+    call_command("attune", "link", "nobody")
+    assert "nobody lacks attune_executions.view_execution" in capsys.readouterr().err

@@ -1,4 +1,7 @@
-"""Gives pytest the `attune` fixture. Django is not set up yet when this is imported."""
+"""The `attune` fixture, for projects that name this module in `-p` or `pytest_plugins`.
+
+The plugin that pytest finds by itself is `attune_web.pytest_plugin`.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

@@ -16,12 +16,13 @@ SERVER = "attune_server"
 
 
 def register() -> None:
-    from attune_web.checks import configuration, database, definitions, site
+    from attune_web.checks import configuration, database, definitions, side_effects, site
 
     for tag, find in (
         (RUNTIME, configuration.problems),
         (RUNTIME, database.problems),
         (RUNTIME, definitions.problems),
+        (RUNTIME, side_effects.problems),
         (SITE, site.problems),
     ):
         checks.register(_as_check(find), tag)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from django.apps import apps
 from django.conf import settings
 from django.contrib.auth import get_user_model
-from django.core.checks import CheckMessage, Error, Warning
+from django.core.checks import CheckMessage, Error
 from django.template import engines
 from django.template.backends.django import DjangoTemplates
 from django.template.exceptions import TemplateDoesNotExist
-from django.urls import NoReverseMatch, reverse
 from django.utils.module_loading import import_string
 
+from attune_web.checks import signin, urls
 from attune_web.checks.packages import missing_app
 
 APPS = ("rest_framework", "django_htmx", "django.contrib.staticfiles")
@@ -23,18 +23,15 @@ CONTEXT_PROCESSORS = (
     "django.template.context_processors.request",
     "django.contrib.auth.context_processors.auth",
 )
-NOT_MOUNTED = Warning(
-    "Attune's URLs are not mounted.",
-    hint='Add path("ops/", include("attune_web.urls")) to urlpatterns, outside any namespace.',
-    id="attune.W020",
-)
 
 
 def problems() -> Iterator[CheckMessage]:
     yield from (missing_app(name) for name in APPS if not apps.is_installed(name))
-    if not _is_mounted():
-        yield NOT_MOUNTED
+    if not urls.is_mounted():
+        yield urls.NOT_MOUNTED
         return
+    yield from urls.problems()
+    yield from signin.problems()
     for path in MIDDLEWARE:
         if not any(_is_subclass(given, import_string(path)) for given in settings.MIDDLEWARE):
             yield Error(f"{path!r} is not in MIDDLEWARE.", hint="Add it.", id="attune.E020")
@@ -45,13 +42,6 @@ def problems() -> Iterator[CheckMessage]:
             hint="Give it PermissionsMixin, or a has_perm method.",
             id="attune.E022",
         )
-
-
-def _is_mounted() -> bool:
-    try:
-        return bool(getattr(settings, "ROOT_URLCONF", None) and reverse("attune:sign_in"))
-    except NoReverseMatch:
-        return False
 
 
 def _is_subclass(path: str, base: type) -> bool:

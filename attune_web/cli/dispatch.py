@@ -12,7 +12,7 @@ from django.core.checks import CheckMessage, run_checks
 from django.core.management import CommandError
 
 from attune_web import checks, commands, version
-from attune_web.checks.site import NOT_MOUNTED
+from attune_web.checks.urls import HIDDEN, NOT_MOUNTED
 from attune_web.cli import output
 from attune_web.site import database
 
@@ -83,7 +83,8 @@ def _heed(messages: list[CheckMessage], subcommand: ModuleType) -> None:
     for message in messages:
         if message == NOT_MOUNTED or (message.is_serious() and not message.is_silenced()):
             raise CommandError(checks.one_line(message))
-        if getattr(subcommand, "IS_LONG_RUNNING", False) and not message.is_silenced():
+        is_worth_saying = getattr(subcommand, "IS_LONG_RUNNING", False) or message.id == HIDDEN
+        if is_worth_saying and not message.is_silenced():
             output.remark(f"warning: {checks.one_line(message)}")
 
 

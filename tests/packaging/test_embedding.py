@@ -16,6 +16,14 @@ expect = chromium.StandIn(pytest.importorskip("playwright.sync_api").expect)
 pytestmark = [pytest.mark.packaging, pytest.mark.timeout(600)]
 
 ONCALL = "oncall@shop.example"
+PASSWORD = "correct horse"
+CREATE_ONCALL = f"""
+from shop.models import Member
+
+member = Member(email={ONCALL!r})
+member.set_password({PASSWORD!r})
+member.save()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +35,10 @@ def manage(from_wheel, tmp_path_factory):
         for name, text in host_files.FILES.items():
             shell.write(name, text)
         assert "Migrations for 'attune" not in shell("makemigrations").succeeds().out
+        assert re.findall(r"\((\S+\.[EW]\d+)\)", shell("check").succeeds().err) == ["attune.W041"]
+        append(shell, "host/settings.py", 'SILENCED_SYSTEM_CHECKS = ["attune.W041"]')
         assert shell("migrate").succeeds().err == ""
+        shell("shell", "-c", CREATE_ONCALL).succeeds()
         shell("collectstatic", "--no-input").succeeds()
         shell("attune", "worker")
         yield shell
@@ -80,7 +91,11 @@ def test_a_workflow_from_a_view_is_driven_through_every_face(origin, page, rest)
     page.locator("#dialog").get_by_role("button", name="Cancel execution").click()
     expect(state).to_have_text("cancelled")
 
+    # The link has signed nobody in to the host's admin.
     page.goto(f"{origin}/ops/admin/attune_executions/execution/")
+    page.get_by_label("Email").fill(ONCALL)
+    page.get_by_label("Password").fill(PASSWORD)
+    page.get_by_role("button", name="Log in").click()
     page.check(f"input[name=_selected_action][value='{number}']")
     page.select_option("select[name=action]", "resume")
     page.get_by_role("button", name=re.compile("^(Go|Run)$")).click()

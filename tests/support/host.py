@@ -1,4 +1,4 @@
-"""A host project, made as docs/embedding.md says."""
+"""A host project, made as the README says."""
 
 import re
 import sys
@@ -7,12 +7,23 @@ import textwrap
 from tests.support.processes import ROOT
 
 
-def create_project(shell, python=sys.executable):
-    """In the shell's folder. From then on the shell runs its `manage.py`."""
+def embedding_lines(page="README.md"):
+    """What the page says to add to the settings, and to the URLs."""
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
+    return [
+        next(one for one in blocks if name in one) for name in ("INSTALLED_APPS", "urlpatterns")
+    ]
+
+
+def create_project(shell, python=sys.executable, settings=""):
+    """In the shell's folder. From then on the shell runs its `manage.py`.
+
+    `settings` are the project's own, from before it had Attune.
+    """
     shell("-m", "django", "startproject", "host", ".", program=[python]).succeeds()
     shell.program = python, "manage.py"
-    manual = (ROOT / "docs/embedding.md").read_text()
-    apps, urls = re.findall(r"```python\n(.*?)```", manual, re.S)[:2]
+    apps, urls = embedding_lines()
+    append(shell, "host/settings.py", settings)
     append(shell, "host/settings.py", apps)
     append(shell, "host/urls.py", urls.replace('"ops/"', '"flows/"'))
 

@@ -4,7 +4,7 @@ import httpx
 import pytest
 
 from tests.support.commands import Shell
-from tests.support.host import create_project
+from tests.support.host import create_project, embedding_lines
 
 PROBE = """
     import os, threading, django
@@ -39,3 +39,14 @@ def test_importing_starts_nothing_and_the_command_never_migrates(manage):
     reply = httpx.get(url, follow_redirects=True, trust_env=False)
     assert (reply.status_code, reply.url.path) == (200, "/flows/sign-in/")
     assert httpx.get(reply.url.join("/static/attune/icon.svg"), trust_env=False).status_code == 200
+
+
+def test_the_manual_gives_the_readmes_lines():
+    assert embedding_lines("docs/embedding.md") == embedding_lines()
+
+
+def test_they_work_with_a_tuple_of_apps_that_has_some_of_ours_already(tmp_path):
+    with Shell(tmp_path) as manage:
+        earlier = 'INSTALLED_APPS = (*INSTALLED_APPS, "rest_framework", "django_htmx")'
+        create_project(manage, settings=earlier)
+        assert "no issues" in manage("check").succeeds().out

@@ -14,6 +14,8 @@ from executions.db.failures import Unsure, is_outage
 #: Does the same work for many items at once, and returns a result for each.
 Operation = Callable[[list[Any]], Sequence[Any]]
 
+#: How long a job is tried again for while it cannot get its locks. Workers never give up.
+CONTENTION_SECONDS = 60
 #: How often a job is run again after another has taken its key, which it should then find.
 KEY_RACES = 3
 

@@ -1,14 +1,15 @@
 """Our work inside a transaction that is open already, and may be the project's."""
 
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from django.db import IntegrityError, connections, transaction
+from django.db import Error, connections, transaction
 
 from executions.db import locks, private, sessions, statements
-from executions.db.failures import is_key_race
-from executions.db.jobs import KEY_RACES, Job, Mode
+from executions.db.failures import is_key_race, is_outage, is_timeout
+from executions.db.jobs import CONTENTION_SECONDS, KEY_RACES, Job, Mode
 from executions.db.sessions import Session
 
 
@@ -24,16 +25,20 @@ def join(job: Job, on_worker: bool) -> Any:
     if not is_foreign:
         with transaction.atomic():
             return _write(job)
-    races = 0
+    began, races = time.monotonic(), 0
     while True:
         try:
             with sessions.savepoint(connection) as found:
                 locks.count_for(found.began_at)
                 with sessions.as_ours(connection, found) if on_worker else nullcontext():
                     return _write(job)
-        except IntegrityError as error:
-            races += 1
-            if not is_key_race(error) or races > KEY_RACES:
+        except Error as error:
+            # Only the savepoint was lost, unless the session ended.
+            if is_key_race(error) and races < KEY_RACES:
+                races += 1
+            elif not is_timeout(error) or is_outage(error):
+                raise
+            if time.monotonic() - began > CONTENTION_SECONDS:
                 raise
 
 

@@ -18,7 +18,7 @@ from django.db import Error, connections
 
 from executions.db import joining, private, sqlite, writer
 from executions.db.failures import Unsure, is_contention, is_key_race, is_outage, is_timeout
-from executions.db.jobs import KEY_RACES, Job, Mode, perform
+from executions.db.jobs import CONTENTION_SECONDS, KEY_RACES, Job, Mode, perform
 from executions.db.sql import on_postgresql
 from executions.event_loop import in_event_loop
 
@@ -27,7 +27,6 @@ Item = TypeVar("Item")
 
 logger = logging.getLogger("attune.database")
 
-CONTENTION_SECONDS = 60
 RECONNECT_SECONDS = 0.25
 COMPLAINT_SECONDS = 30
 

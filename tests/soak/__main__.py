@@ -22,11 +22,19 @@ def arguments():
     parser.add_argument("--seconds", type=float, default=900, help="fail if it takes longer")
     parser.add_argument("--keep", action="store_true", help="keep the logs and the SQLite file")
     parser.add_argument(
+        "--bad-network",
+        action="store_true",
+        help="give workers Django's pool, a statement_timeout and a proxy that mistreats writes",
+    )
+    parser.add_argument(
         "--without-lease-check",
         action="store_true",
         help="break the workers, and succeed only if the checks notice",
     )
-    return parser.parse_args()
+    options = parser.parse_args()
+    if options.bad_network and options.database != "postgresql":
+        parser.error("--bad-network needs PostgreSQL")
+    return options
 
 
 def main():

@@ -11,8 +11,9 @@ from itertools import cycle
 
 from django.db import connection, transaction
 
-from executions.models import Execution
+from executions.models import Event, Execution
 from tests.soak import trail
+from tests.soak.network import STATEMENT_TIMEOUT_SECONDS, BadNetwork
 from tests.support.waiting import eventually
 
 START_SECONDS = 30
@@ -22,7 +23,7 @@ MISSED = object()
 
 
 class Faults:
-    def __init__(self, fleet, cluster, options):
+    def __init__(self, fleet, cluster, proxy, options):
         #: How many trees have ended, which the operator keeps up to date.
         self.ended = 0
         self._gap = min(options.trees / 8, 30)
@@ -32,6 +33,11 @@ class Faults:
             self._kinds["database restarts"] = self._restart
         if fleet.engine == "celery":
             self._kinds["purges"] = self._purge
+        self._has_proxy, self.network_counts = bool(proxy), {}
+        if proxy:
+            proxy.handle = BadNetwork(options.seed)
+            self.network_counts = proxy.handle.counts
+            self._kinds["statement timeouts"] = self._outlast_timeout
         if options.without_lease_check:  # only a frozen worker outlives its lease
             self._kinds = {"freezes": self._freeze_until_overtaken}
         self.counts = Counter(dict.fromkeys(self._kinds, 0))
@@ -50,7 +56,8 @@ class Faults:
 
     @property
     def are_owed(self):
-        return not all(self.counts.values()) and not self._outcome.done()
+        counts = [*self.counts.values(), *self.network_counts.values()]
+        return not all(counts) and not self._outcome.done()
 
     def _run(self):
         try:
@@ -76,7 +83,8 @@ class Faults:
         """A worker that finds no database as it starts says so and ends. Nothing else may."""
         for one in self._fleet.members:
             if one.is_dead:
-                if not 0 < self._outage_ended_at - one.started_at < START_SECONDS:
+                cut_off = self._has_proxy and one.process.returncode > 0 and not _has_claimed(one)
+                if not (cut_off or 0 < self._outage_ended_at - one.started_at < START_SECONDS):
                     raise RuntimeError(f"{one.process} died:\n{self._fleet.log[-3000:]}")
                 one.start()
 
@@ -141,6 +149,18 @@ class Faults:
         connection.close()
         self._outage_ended_at = time.monotonic()
 
+    def _outlast_timeout(self):
+        """Keep steps from being written until the server has cancelled a worker's statement."""
+
+        def timeouts():
+            return self._cluster.log.count("due to statement timeout")
+
+        before = timeouts()
+        with transaction.atomic(), connection.cursor() as cursor:
+            cursor.execute("LOCK TABLE attune_step IN SHARE MODE")
+            self._over.wait(STATEMENT_TIMEOUT_SECONDS * 3)
+        return None if timeouts() > before else MISSED
+
     def _purge(self):
         """Workers are held meanwhile, or they would take each message as it came."""
         while not self._over.wait(0.3):
@@ -155,3 +175,7 @@ class Faults:
                 for worker in self._fleet.workers:
                     worker.signal(signal.SIGCONT)
         return MISSED
+
+
+def _has_claimed(member):
+    return Event.objects.filter(actor__contains=f":{member.process.pid}:").exists()

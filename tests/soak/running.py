@@ -1,7 +1,10 @@
 """One soak, from an empty database to its report."""
 
+import os
 import time
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
+from unittest import mock
 
 from django.core.management import call_command
 from django.db import connection
@@ -10,8 +13,10 @@ from executions.models import Event, Execution
 from tests.benchmarks.harness import print_table
 from tests.soak import checks
 from tests.soak.faults import Faults
+from tests.soak.network import STATEMENT_TIMEOUT_SECONDS
 from tests.soak.operator import Operator
 from tests.support.fleets import fleet_of
+from tests.support.proxy import Proxy
 from workflows.models import WorkflowStep
 
 PROBLEMS_SHOWN = 8
@@ -25,9 +30,12 @@ def soak(options, folder, cluster):
     slots = 8 if options.engine == "embedded" else 3
     # So many workers are lost here that the usual limit would fail innocent runs.
     settings = {"LEASE_SECONDS": 1, "MAX_CRASHES": 1000}
-    with fleet_of(options.engine, modules, folder, workers=3, slots=slots, **settings) as fleet:
+    with (
+        _proxy_for_workers(cluster) if options.bad_network else nullcontext() as proxy,
+        fleet_of(options.engine, modules, folder, workers=3, slots=slots, **settings) as fleet,
+    ):
         began = time.monotonic()
-        with Faults(fleet, cluster, options) as faults:
+        with Faults(fleet, cluster, proxy, options) as faults:
             # A step whose tree was abandoned would never be run by another worker.
             operator = Operator(options.seed, faults, meddles=not options.without_lease_check)
             operator.run(options.trees, began + options.seconds)
@@ -40,6 +48,7 @@ def soak(options, folder, cluster):
         "executions": Execution.objects.count(),
         "steps": WorkflowStep.all_passes.count(),
         **faults.counts,
+        **faults.network_counts,
         "leases taken over": Event.objects.filter(message__endswith="was lost").count(),
         **operator.counts,
         "seconds": round(seconds),
@@ -53,3 +62,13 @@ def soak(options, folder, cluster):
         for problem in problems[:PROBLEMS_SHOWN]:
             print(f"         {problem}")
     return found
+
+
+@contextmanager
+def _proxy_for_workers(cluster):
+    """This process keeps its direct connection, so that it knows what it has asked for."""
+    timeout = f"-c%20statement_timeout%3D{round(STATEMENT_TIMEOUT_SECONDS * 1000)}"
+    with Proxy(cluster) as proxy:
+        url = f"{proxy.url}?pool=true&options={timeout}"
+        with mock.patch.dict(os.environ, ATTUNE_TEST_DATABASE_URL=url):
+            yield proxy

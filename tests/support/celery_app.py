@@ -17,6 +17,7 @@ def make(url, prefix, modules=()):
         # Limits for the project's own tasks, which workflows must be exempt from.
         task_soft_time_limit=1,
         task_time_limit=1.2,
+        task_annotations={"*": {"soft_time_limit": 1, "time_limit": 1.2}},
     )
     return made
 

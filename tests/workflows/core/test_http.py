@@ -1,7 +1,13 @@
 """Every address here is that of a server which the test has started."""
 
+import gzip
 import json
+import socket
+import ssl
+import subprocess
 import threading
+import tracemalloc
+import zlib
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
@@ -10,13 +16,22 @@ import pytest
 
 from executions import values
 from tests.support.runs import row
+from tests.support.waiting import PATIENCE_SECONDS
 from workflows import ExecutionFailed, NonRetryable, start
 
 
 class Handler(BaseHTTPRequestHandler):
-    """Describes the request. `status`, `to` and `drip` in the query change the answer."""
+    """Describes the request. `status`, `to` and `drip` in the query change the answer.
+
+    A server's `script`, if it has one, writes the whole answer instead.
+    """
 
     def answer(self):
+        self.server.headers.append(self.headers)
+        if self.server.script:
+            with suppress(OSError):
+                self.server.script(self.wfile.write)
+            return
         query = dict(parse_qsl(urlsplit(self.path).query))
         body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
         seen = {"method": self.command, "query": query, "body": body}
@@ -40,11 +55,14 @@ class Handler(BaseHTTPRequestHandler):
 def serve():
     servers = []
 
-    def serve():
+    def serve(tls=None):
         server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.headers, server.script = [], None
         server.seen, server.closing = [], threading.Event()
         server.host = f"127.0.0.1:{server.server_port}"
-        server.url = f"http://{server.host}/"
+        server.url = f"http{'s' * bool(tls)}://{server.host}/"
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         servers.append(server)
         return server
@@ -136,3 +154,119 @@ def test_credentials_replace_an_authorization_header_in_any_case(allowed):
 
 def test_only_http_is_spoken(allowed):
     assert "must begin with http://" in str(error_of(request(f"ftp://{allowed.host}/")))
+
+
+def answer_with(server, body, header):
+    server.script = lambda write: write(b"HTTP/1.0 200 OK\r\n%b\r\n\r\n%b" % (header, body))
+
+
+def test_nested_compression_is_expanded_no_further_than_the_limit(allowed, configure):
+    configure(MAX_VALUE_BYTES=400_000)
+    bomb = gzip.compress(gzip.compress(bytes(50_000_000)))
+    answer_with(allowed, bomb, b"Content-Encoding: gzip, gzip")
+    error_of(request(allowed.url))  # the first also imports the client
+    tracemalloc.start()
+    try:
+        assert "over 100,000 bytes" in str(error_of(request(allowed.url)))
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 10_000_000
+
+
+@pytest.mark.parametrize(
+    ("codings", "body"),
+    [
+        (b"gzip", gzip.compress(b"hello")),
+        (b"deflate", zlib.compress(b"hello")),
+        (b"deflate", zlib.compress(b"hello", wbits=-15)),
+        (b"deflate, GZIP", gzip.compress(zlib.compress(b"hello"))),
+        (b"identity", b"hello"),
+    ],
+    ids=["gzip", "deflate", "bare deflate", "both", "identity"],
+)
+def test_a_compressed_body_is_expanded(allowed, codings, body):
+    answer_with(allowed, body, b"Content-Encoding: " + codings)
+    data = request(allowed.url, headers={"Accept-Encoding": "gzip, br, zstd"}).result()
+    assert (data["body"], allowed.headers[0]["Accept-Encoding"]) == ("hello", "gzip, deflate")
+
+
+@pytest.mark.parametrize(
+    ("codings", "said"),
+    [(b"gzip", "not valid gzip"), (b"br", "not asked for"), (b"gzip," * 9, "more than 5 times")],
+)
+def test_a_body_that_cannot_be_expanded_says_why(allowed, codings, said):
+    answer_with(allowed, b"hello", b"Content-Encoding: " + codings)
+    assert said in str(error_of(request(allowed.url)))
+
+
+@pytest.mark.parametrize("charset", ["base64", "hex", "idna", "undefined", "punycode", "nonsense"])
+def test_an_odd_charset_is_read_as_utf_8(allowed, charset):
+    answer_with(allowed, "café".encode(), f"Content-Type: text/plain; charset={charset}".encode())
+    assert request(allowed.url).result()["body"] == "café"
+
+
+def test_a_real_charset_is_honoured(allowed):
+    answer_with(allowed, b"caf\xe9", b"Content-Type: text/plain; charset=ISO-8859-1")
+    assert request(allowed.url).result()["body"] == "café"
+
+
+@pytest.fixture
+def secure(attune, serve, configure, tmp_path):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    command = (
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test "
+        "-addext subjectAltName=IP:127.0.0.1"
+    )
+    files = ["-keyout", key, "-out", certificate]
+    subprocess.run([*command.split(), *files], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate, key)
+    server = serve(tls)
+    server.certificate = str(certificate)
+    configure(HTTP_ALLOWED_HOSTS=[server.host])
+    return server
+
+
+def test_a_private_authority_is_trusted_through_ssl_cert_file(secure, monkeypatch):
+    assert "CERTIFICATE_VERIFY_FAILED" in str(error_of(request(secure.url)))
+    monkeypatch.setenv("SSL_CERT_FILE", secure.certificate)
+    assert request(secure.url).result()["success"]
+
+
+@pytest.mark.parametrize("kind", ["allowed", "secure"])
+def test_slow_headers_are_cut_off_at_the_timeout(kind, request):
+    server, hung_up = request.getfixturevalue(kind), threading.Event()
+
+    def drip(write):
+        write(b"HTTP/1.0 200 OK\r\nX-Slow: ")
+        try:
+            for _ in range(500):
+                write(b"x")
+                server.closing.wait(0.02)
+        except OSError:
+            hung_up.set()
+
+    server.script = drip
+    handle = start("core.http_request", url=server.url, timeout=1, verify_ssl=False)
+    assert "within 1 s" in str(error_of(handle))
+    assert hung_up.wait(PATIENCE_SECONDS)
+
+
+def test_headers_follow_a_redirect_only_within_their_origin(allowed, serve, configure):
+    other, headers = serve(), {"X-Api-Key": "made-up", "Cookie": "a=b", "Accept": "text/csv"}
+    configure(HTTP_ALLOWED_HOSTS=[allowed.host, other.host])
+    for to in (allowed.url, other.url):
+        request(allowed.url, query_params={"to": to}, headers=headers).result()
+    assert allowed.headers[1]["X-Api-Key"] == "made-up"
+    assert [other.headers[0][name] for name in headers] == [None, None, "text/csv"]
+
+
+@pytest.mark.parametrize("entry", ["my_api", "MY_API:{port}", "*"])
+def test_a_hosts_name_may_have_an_underscore(allowed, configure, monkeypatch, entry):
+    look_up, port = socket.getaddrinfo, allowed.server_port
+    monkeypatch.setattr(socket, "getaddrinfo", lambda host, *more: look_up("127.0.0.1", *more))
+    url = f"http://my_api:{port}/"
+    assert "is not in the HTTP_ALLOWED_HOSTS" in str(error_of(request(url)))
+    configure(HTTP_ALLOWED_HOSTS=[entry.format(port=port)])
+    assert request(url).result()["success"]

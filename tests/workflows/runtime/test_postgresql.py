@@ -1,7 +1,6 @@
 """Workers on a PostgreSQL that restarts, stands behind a pooler, or disagrees about the time."""
 
 import threading
-from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -14,6 +13,7 @@ from executions.db import server_time
 from executions.leases import Reach
 from executions.models import Event
 from tests.shop.models import Order
+from tests.support.clusters import connected_to
 from tests.support.desk import FLOWS
 from tests.support.fleets import Fleet
 from tests.support.runs import events, reaches, row, steps
@@ -24,21 +24,6 @@ from workflows.models import WorkerRecord
 pytestmark = [pytest.mark.postgresql, pytest.mark.django_db(transaction=True)]
 
 CLIENTS = "SELECT count(*) FROM pg_stat_activity WHERE backend_type = 'client backend'"
-
-
-@contextmanager
-def connected_to(server):
-    """This process, and those that it starts."""
-    there = {"HOST": "127.0.0.1", "PORT": server.port, "NAME": "postgres", "USER": "postgres"}
-    with pytest.MonkeyPatch.context() as patch:
-        connection.close()
-        patch.setenv("ATTUNE_TEST_DATABASE_URL", server.url)
-        for key, value in there.items():
-            patch.setitem(connection.settings_dict, key, value)
-        try:
-            yield
-        finally:
-            connection.close()
 
 
 @pytest.fixture(scope="module")

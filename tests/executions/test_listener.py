@@ -1,0 +1,30 @@
+import os
+import resource
+import threading
+from contextlib import ExitStack
+
+import pytest
+from django.db import connection
+
+from executions import bus, listener
+from tests.support.waiting import eventually
+
+
+@pytest.mark.postgresql
+@pytest.mark.django_db(transaction=True)
+def test_it_hears_in_a_process_with_over_a_thousand_files_open():
+    heard = threading.Event()
+
+    def notify():
+        connection.cursor().execute(f"NOTIFY {bus.CHANNEL}, 'another ready'")
+        return heard.wait(0.05)
+
+    with ExitStack() as stack:
+        soft, hard = limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
+        for _ in range(1024):
+            stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+        stack.enter_context(bus.listening(bus.Topic.READY, lambda ids: heard.set()))
+        stack.enter_context(listener.relaying())
+        assert eventually(notify)

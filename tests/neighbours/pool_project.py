@@ -1,0 +1,171 @@
+"""A project with Django's pool on: python -m tests.neighbours.pool_project SCENE PORT OPTIONS
+
+Each scene prints what it saw, as JSON.
+"""
+
+import json
+import sys
+import threading
+import time
+from collections import Counter
+
+import django
+import psycopg
+from django.conf import settings
+from django.core.management import call_command
+from django.db import connection
+
+from tests.support.waiting import PATIENCE_SECONDS, eventually
+
+SCENE, PORT, OPTIONS = sys.argv[1:]
+DATABASE = {"NAME": "postgres", "USER": "postgres", "HOST": "127.0.0.1", "PORT": PORT}
+settings.configure(
+    INSTALLED_APPS=[
+        "django.contrib.auth",
+        "django.contrib.contenttypes",
+        "executions",
+        "workflows",
+    ],
+    DATABASES={
+        "default": {
+            **DATABASE,
+            "ENGINE": "django.db.backends.postgresql",
+            "OPTIONS": json.loads(OPTIONS),
+        }
+    },
+)
+django.setup()
+
+from django.contrib.auth.models import Group  # noqa: E402
+
+from workflows import Worker, action, receive, step, workflow  # noqa: E402
+
+HAVE_ENDED = "SELECT bool_and(ended_at IS NOT NULL) FROM attune_execution WHERE id"
+
+runs = Counter()
+
+
+def ask(query):
+    """On a connection that is not the pool's."""
+    with psycopg.connect(host="127.0.0.1", port=PORT, user="postgres") as direct:
+        return direct.execute(query).fetchone()[0]
+
+
+def results(handles):
+    connection.close()
+    eventually(lambda: ask(f"{HAVE_ENDED} IN ({','.join(str(one.id) for one in handles)})"))
+    found = [handle.result() for handle in handles]
+    connection.close()
+    return found
+
+
+def parallel_actions():
+    """The first hold every connection until each lease in hand has been renewed."""
+    renewed = threading.Event()
+
+    @action
+    def add(n):
+        runs[n] += 1
+        Group.objects.create(name=str(n))
+        assert renewed.wait(PATIENCE_SECONDS)
+
+    handles = [add.start(n) for n in range(24)]
+    connection.close()
+    eventually(lambda: ask("SELECT count(*) FROM auth_group") == connection.pool.max_size)
+    latest = ask("SELECT max(lease_expires_at) FROM attune_execution")
+    eventually(lambda: ask("SELECT min(lease_expires_at) FROM attune_execution") > latest)
+    renewed.set()
+    results(handles)
+    return sorted(runs.values()), ask("SELECT max(lease) FROM attune_execution")
+
+
+def longer_than_the_timeout():
+    @action
+    def hold(n):
+        runs[n] += 1
+        Group.objects.count()
+        time.sleep(0.5)
+
+    results([hold.start(n) for n in range(3)])
+    return sorted(runs.values())
+
+
+def waits():
+    """There is one connection, so nothing ends unless each gives it back."""
+
+    @action
+    def child():
+        return Group.objects.count()
+
+    @action
+    def parent():
+        return Group.objects.count() + child()
+
+    @action
+    async def async_child():
+        return await Group.objects.acount()
+
+    @action
+    async def async_parent():
+        return await Group.objects.acount() + await async_child()
+
+    @workflow
+    def parked():
+        return sum(step(name="count")(Group.objects.count)() for _ in range(3)) + receive("go")
+
+    waiting = parked.start()
+    found = results([parent.start(), async_parent.start()])
+    waiting.send("go", 0)
+    return [*found, *results([waiting])]
+
+
+def iterating():
+    @action
+    def child(name):
+        return name
+
+    @action
+    def parent():
+        Group.objects.bulk_create(Group(name=name) for name in "abc")
+        return [child(one.name) for one in Group.objects.order_by("name").iterator(chunk_size=1)]
+
+    return results([parent.start()])[0]
+
+
+def session_state():
+    @action
+    def change():
+        connection.cursor().execute("SET search_path = elsewhere; SET TIME ZONE 'Asia/Tokyo'")
+
+    def as_a_request():
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT current_setting('search_path'), current_setting('TimeZone')")
+            found = cursor.fetchone()
+        connection.close()
+        return found
+
+    before = as_a_request()
+    results([change.start()])
+    return as_a_request() == before
+
+
+def no_queries():
+    @workflow
+    def flow(n):
+        return step(name="same")(lambda: n)()
+
+    for n in range(20):
+        flow.start(n)
+    connection.close()
+    eventually(lambda: ask("SELECT bool_and(status = 'completed') FROM attune_execution"))
+    stats = connection.pool.get_stats()
+    return stats["pool_size"] - stats["pool_available"]
+
+
+if __name__ == "__main__":
+    call_command("migrate", verbosity=0)
+    call_command("flush", interactive=False)
+    connection.close()
+    with Worker():
+        print(json.dumps(globals()[SCENE]()))
+    connection.close_pool()

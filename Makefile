@@ -14,7 +14,7 @@ LINTS = lint-code lint-format lint-types lint-imports lint-migrations
 
 .PHONY: demo test test-postgresql test-browser test-broker test-packaging test-neighbours
 .PHONY: lint $(LINTS) screenshots bench soak soak-short
-.PHONY: soak-sqlite soak-postgresql soak-redis soak-rabbitmq soak-unfenced
+.PHONY: soak-sqlite soak-postgresql soak-network soak-redis soak-rabbitmq soak-unfenced
 
 demo: $(VENV)/.has-run
 	ATTUNE_HOME=$${ATTUNE_HOME:-.attune/demo} $(BIN)/attune-web demo
@@ -47,16 +47,19 @@ bench: $(VENV)/.has-bench
 
 # Each needs PostgreSQL's server programs, and the two brokers that tests/support/fleets.py names.
 soak: $(VENV)/.has-dev
-	@$(EACH) soak-sqlite soak-postgresql soak-redis soak-rabbitmq
+	@$(EACH) soak-sqlite soak-postgresql soak-network soak-redis soak-rabbitmq
 
 soak-short: $(VENV)/.has-dev
-	@$(EACH) soak-sqlite soak-postgresql soak-redis soak-unfenced TREES=80
+	@$(EACH) soak-sqlite soak-postgresql soak-network soak-redis soak-unfenced TREES=80
 
 soak-sqlite soak-postgresql: soak-%: $(VENV)/.has-dev
 	$(SOAK) --database $*
 
 soak-redis soak-rabbitmq: soak-%: $(VENV)/.has-dev
 	$(SOAK) --engine $*
+
+soak-network: $(VENV)/.has-dev
+	$(SOAK) --database postgresql --bad-network
 
 soak-unfenced: override TREES = 10
 soak-unfenced: $(VENV)/.has-dev

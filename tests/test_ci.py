@@ -86,7 +86,7 @@ def test_a_test_that_every_pass_skips_fails_the_run(ci):
     assert ci(files) == (1, set(), "0 passed, 1 failed, 0 skipped")
 
 
-@pytest.mark.parametrize(("target", "checks"), [("lint", 5), ("soak", 4), ("soak-short", 4)])
+@pytest.mark.parametrize(("target", "checks"), [("lint", 5), ("soak", 5), ("soak-short", 5)])
 def test_every_check_of_a_target_runs_after_the_first_fails(tmp_path, target, checks):
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
         shutil.copy(ROOT / name, tmp_path)

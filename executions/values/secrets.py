@@ -4,13 +4,13 @@ A stored string that contains one is marked, which carries the secret to whoever
 string. That is how it stays masked through templates, children and results.
 """
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import quote, quote_plus
+
+from executions.values import spellings
 
 MASK = "**********"
 
@@ -48,8 +48,8 @@ def learn(value: Any) -> None:
         for item in value:
             learn(item)
     elif isinstance(value, str):
-        if value and value not in secrets:
-            secrets.update(_spellings(value))
+        if value:
+            secrets.add(value)
     elif type(value) in (int, float) and len(str(value)) >= 4:
         secrets.add(str(value))
 
@@ -60,24 +60,16 @@ def is_secret_number(value: Any) -> bool:
 
 
 def within(text: str) -> list[str]:
-    return [secret for secret in tuple(_known.get() or ()) if secret in text]
+    """Each secret that occurs in the text, together with the ways in which it is spelt there."""
+    found: set[str] = set()
+    for secret in tuple(_known.get() or ()):
+        if spelt := spellings.find(secret, text):
+            found |= {secret, *spelt}
+    return sorted(found)
 
 
 def mask(text: str, secrets: list[str] | None = None) -> str:
+    """`secrets` is what `within` gave for this text, if that is known."""
     for secret in sorted(within(text) if secrets is None else secrets, key=len, reverse=True):
-        text = text.replace(secret, MASK)
+        text = spellings.replace(secret, MASK, text)
     return text
-
-
-def _spellings(secret: str) -> set[str]:
-    """The secret as it would stand in a repr, in JSON and in a URL."""
-    raw = secret.encode(errors="replace")
-    return {
-        secret,
-        repr(secret)[1:-1],
-        repr(secret + '"')[1:-2],  # in a text that has both kinds of quote, repr escapes one
-        json.dumps(secret)[1:-1],
-        json.dumps(secret, ensure_ascii=False)[1:-1],
-        quote(raw),
-        quote_plus(raw),
-    }

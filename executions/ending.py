@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from django.db.models import F
 
-from executions import bus, clock, leases, ledger, transitions, values, waiting
+from executions import bus, clock, leases, ledger, transitions, unread, values, waiting
 from executions.db import statements
 from executions.leases import Lease
 from executions.models import Event, Execution, ExecutionQuerySet
@@ -63,7 +63,7 @@ class Ended(NamedTuple):
 
 
 def complete(completions: list[Completion]) -> list[bool]:
-    """Complete each execution that is still running under its lease, and say which were."""
+    """Complete each that still runs under its lease and within its deadline, and say which."""
     now = clock.now()
     rows = [
         (lease.execution_id, lease.token, values.keep(result, lease.root_id), now)
@@ -71,8 +71,10 @@ def complete(completions: list[Completion]) -> list[bool]:
         # An artifact is written before the lease is checked, and must not outlast its tree.
         if not values.is_large(result) or leases.standing([lease])[lease]
     ]
-    ended = list(map(Ended._make, statements.COMPLETE(rows)))
+    completed = statements.COMPLETE(rows)
+    ended = [Ended._make(row[:-1]) for row in completed]
     ledger.transitions([one.id for one in ended])
+    unread.warn([row[0] for row in completed if row[-1]])
     settle(ended)
     done = {(one.id, one.token) for one in ended}
     return [(lease.execution_id, lease.token) in done for lease, _ in completions]
@@ -86,6 +88,7 @@ def fail(lease: Lease, failure: Failure) -> None:
 def end(operation: str, executions: ExecutionQuerySet, **changes: Any) -> list[Ended]:
     """Apply an operation that leaves a final status. The caller must `settle` what it returns."""
     rows = transitions.apply_returning(statements.ENDED_COLUMNS, operation, executions, **changes)
+    unread.warn([row[0] for row in rows])
     return list(map(Ended._make, rows))
 
 

@@ -1,5 +1,6 @@
 """How executions ended, for those who waited for them."""
 
+from datetime import datetime
 from typing import NamedTuple
 
 from executions.db import statements
@@ -24,6 +25,11 @@ class Reopened(Exception):
 def of(ids: list[int]) -> dict[int, Outcome]:
     """The outcomes of those that have ended."""
     return {row[0]: Outcome._make(row) for row in statements.OUTCOMES(ids=ids)}
+
+
+def late(ids: list[int], deadline: datetime) -> dict[int, str]:
+    """The refs of those that had not ended by then."""
+    return dict(with_ids(ids).exclude(ended_at__lte=deadline).values_list("id", "action_ref"))
 
 
 def of_batch(parent_id: int, step_id: int) -> list[Outcome] | None:

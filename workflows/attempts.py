@@ -20,22 +20,37 @@ def fail(lease: Lease, failure: Failure, *, retryable: bool) -> None:
     """For an execution that is running, and whose lease the transaction holds."""
     # An action that failed while it was paused has had its error kept there.
     lease.row().filter(kind="action").exclude(stored_result=None).update(stored_result=None)
-    if not (retryable and _retry(lease.row().without_values().get(), Status.FAILED, failure)):
+    execution = lease.row().without_values().get()
+    if _is_overdue(execution):
+        hand_back(lease, failure.summary)
+    elif not (retryable and _retry(execution, Status.FAILED, failure)):
         ending.fail(lease, failure)
+        if execution.kind != "action":
+            history.cancel_open_steps([execution.id])
 
 
 def hand_back(lease: Lease, why: str, *, delay: float = 0, crashes: int | None = None) -> None:
     """Give the lease up in the middle of an attempt, which the next claim carries on."""
-    status = leases.hold(lease)
-    spared = lease.row().filter(status=Status.RUNNING, stopped_by__isnull=False)
-    if cancelled := spared.without_values().first():
+    leases.hold(lease)
+    execution = lease.row().without_values().get()
+    if execution.status == Status.RUNNING and _is_overdue(execution):
+        time_out(execution)
+        if not lease.row().exists():  # a retry has taken the lease away
+            return
+        history.idle_running_steps(execution.id)
+    elif execution.status == Status.RUNNING and execution.stopped_by:
         # A cancel allowed it to finish, not to start again.
-        stopping.finish_cancel(cancelled)
-    elif status in FINAL:
-        history.cancel_open_steps([lease.execution_id])
+        stopping.finish_cancel(execution)
+    elif execution.status in FINAL:
+        history.cancel_open_steps([execution.id])
     else:
-        history.idle_running_steps(lease.execution_id)
+        history.idle_running_steps(execution.id)
     leases.release(lease, why, delay=delay, crashes=crashes)
+
+
+def _is_overdue(execution: Execution) -> bool:
+    """The stored deadline decides, whether or not anyone has been there to enforce it."""
+    return execution.deadline is not None and execution.deadline <= clock.now()
 
 
 def time_out(execution: Execution) -> None:

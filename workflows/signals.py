@@ -1,8 +1,9 @@
 """Signals: sent to an execution, kept until it receives them, and given out once, in order."""
 
+from datetime import datetime
 from typing import Any, NamedTuple
 
-from executions import db, ledger, values, waiting
+from executions import clock, db, ledger, values, waiting
 from executions.errors import NotFound, WrongState
 from executions.fields import from_json_text
 from executions.models import Event
@@ -44,14 +45,14 @@ def send(
         if kind != Kind.CODE:
             raise WrongState(f"#{execution_id} is of kind {kind}; only code receives signals")
         asked = from_json_text(details) if key == wait_key(name) else {}
-        if answering is not None and asked.get("step_id") != answering:
-            raise WrongState(f"#{execution_id} is no longer waiting for this answer")
+        entry = ledger.entry(execution_id, root_id, Event.Kind.SIGNAL, name, actor=actor)
+        if answering is not None:
+            _check_answerable(execution_id, asked, answering, entry.created_at)
         kept = payload
         if schema := asked.get("schema"):
             schemas.check(schema, values.plain(payload), f"wrong payload for {name}")
             kept = schemas.hide_secrets(schema, payload)
         stored = values.keep(values.dump(kept, f"the payload of {name}"), root_id)
-        entry = ledger.entry(execution_id, root_id, Event.Kind.SIGNAL, name, actor=actor)
         statements.SEND_SIGNAL([(execution_id, name, entry.actor, entry.created_at, stored)])
         ledger.append([entry])
         waiting.wake([execution_id], wait_key(name))
@@ -59,8 +60,20 @@ def send(
     db.write(queue)
 
 
-def next_for(execution_id: int, name: str) -> Queued | None:
+def _check_answerable(execution_id: int, asked: dict[str, Any], step_id: int, at: datetime) -> None:
+    problem = f"#{execution_id} is no longer waiting for this answer"
+    if asked.get("step_id") != step_id:
+        raise WrongState(problem)
+    if asked.get("until") and datetime.fromisoformat(asked["until"]) < at:
+        raise WrongState(f"{problem}: the question has expired")
+
+
+def next_for(execution_id: int, name: str, deadline: datetime | None = None) -> Queued | None:
+    """The oldest unread signal of this name, unless it was sent after `deadline`."""
     rows = db.read(lambda: statements.NEXT_SIGNAL(id=execution_id, name=name))
+    if rows and deadline is not None and deadline < clock.now():
+        in_time = Signal.objects.filter(id=rows[0][0], created_at__lte=deadline)
+        rows = rows if db.read(in_time.exists) else []
     return Queued(*rows[0]) if rows else None
 
 

@@ -14,7 +14,7 @@ from attune_web.dashboard.outline import rows
 from attune_web.dashboard.pretty import Preview
 from attune_web.dashboard.questions import Question, asked_by
 from attune_web.dashboard.reasons import Reasons
-from executions import tree, values
+from executions import db, tree, unread, values
 from executions.errors import NotFound
 from executions.models import Event, Execution
 from executions.statuses import Kind, WaitReason
@@ -106,6 +106,12 @@ class Pane:
             "traceback": traceback[-TRACEBACK_LENGTH:],
             "url": self.value("error").url,
         }
+
+    @cached_property
+    def unread_signals(self) -> str:
+        if self.step or not self.execution.is_final or self.execution.kind != Kind.CODE:
+            return ""
+        return db.read(lambda: unread.warning_for(self.execution.id))
 
     @property
     def why(self) -> str:

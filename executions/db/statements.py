@@ -259,6 +259,20 @@ ENDED_COLUMNS = """
     EXISTS (SELECT 1 FROM attune_waiter WHERE target_id = attune_execution.id), lease
 """
 
+# A signal that was committed while the update waited for the row shows only in `nudged`.
+_MAY_HAVE_UNREAD = """
+    CASE WHEN kind = 'action' THEN false ELSE nudged OR EXISTS (
+        SELECT 1 FROM attune_signal WHERE execution_id = attune_execution.id AND step_id IS NULL
+    ) END
+"""
+
+UNREAD_SIGNALS = Statement("""
+    SELECT s.execution_id, e.root_id, s.name, count(*)
+    FROM attune_signal s JOIN attune_execution e ON e.id = s.execution_id
+    WHERE s.execution_id IN :ids AND s.step_id IS NULL
+    GROUP BY s.execution_id, e.root_id, s.name ORDER BY s.execution_id, min(s.id)
+""")
+
 COMPLETE = RowsStatement(
     f"""
     UPDATE attune_execution
@@ -266,7 +280,8 @@ COMPLETE = RowsStatement(
         lease_owner = NULL, lease_expires_at = NULL, deadline = NULL, place = NULL,
         stopped_by = NULL, stored_error = NULL, error_summary = ''
     FROM ({{rows}}) v WHERE id = v.column1 AND lease = v.column2 AND status || '' = 'running'
-    RETURNING {ENDED_COLUMNS}
+        AND (deadline IS NULL OR deadline > v.column4)
+    RETURNING {ENDED_COLUMNS}, {_MAY_HAVE_UNREAD}
     """,
     types=("bigint", "bigint", "text", "timestamptz"),
 )

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from executions import ledger, values
+from executions.ending import Failure
 from executions.errors import InvalidInput
 from executions.models import Event
 from executions.values import secrets
@@ -39,14 +40,14 @@ def receive(frame: Frame, question: Question) -> Any:
     def finish(record: Record) -> Record:
         record, until = builtin.with_deadline(record, question.timeout)
         while True:
-            if signal := signals.next_for(run.claim.id, name):
+            if signal := signals.next_for(run.claim.id, name, until):
                 record = _take(frame, record, question, signal)
-                if record.is_finished:
-                    return record
             elif builtin.has_passed(until):
-                raise WaitTimeout(f"no signal {name!r} came within {question.timeout or 0:g} s")
+                record = _time_out(frame, record, question, until)
             else:
                 run.park(record, _wait(question, record, until), until)
+            if record.is_finished:
+                return record
 
     arguments = {} if question.prompt is None else {"prompt": question.prompt}
     return builtin.call(frame, "receive", name, arguments, finish, checked=False)
@@ -87,6 +88,19 @@ def _take(frame: Frame, record: Record, question: Question, signal: signals.Queu
         return record
 
     return frame.run.transact(take, tree=False)
+
+
+def _time_out(frame: Frame, record: Record, question: Question, until: datetime | None) -> Record:
+    """Fail the step, unless a signal that was sent in time has been committed meanwhile."""
+    error = WaitTimeout(f"no signal {question.name!r} came within {question.timeout or 0:g} s")
+
+    def decide() -> Record:
+        # A sender holds the execution's row from before it reads the clock until it commits, and
+        # this transaction holds it now. So no signal that is in time can still be on its way.
+        is_answered = signals.next_for(frame.claim.id, question.name, until) is not None
+        return record if is_answered else record.failed(Failure.of(error))
+
+    return frame.run.transact(decide, tree=False)
 
 
 def _wait(question: Question, record: Record, until: datetime | None) -> Wait:

@@ -94,6 +94,13 @@ class Claim:
             self.look()
         self.check()
 
+    def check_deadline(self) -> None:
+        """Stop if its timeout passed while no worker looked. Giving the lease up then ends it."""
+        if self.row.timeout is not None and self.row.token > 1:
+            overdue = self.lease.row().filter(deadline__lte=clock.now())
+            if self.guard(db.read, overdue.exists):
+                self.stop()
+
     def stop(self) -> NoReturn:
         self.unwinding = True
         raise Stop
@@ -230,6 +237,7 @@ class Claim:
         if parked:
             self._let_go()
             self._take((spot and spot.wait()) or self.stop())
+            self.check_deadline()
             connections.refresh()
 
     def complete(self, result: Any, *, keep_if_stopped: bool = False) -> None:

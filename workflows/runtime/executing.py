@@ -36,6 +36,7 @@ def execute(row: Claimed, host: Host) -> None:
 
 def _advance(claim: Claim) -> None:
     try:
+        claim.check_deadline()
         if (kind := claim.definition.kind) != claim.row.kind:
             raise LoadError(f"it was started as kind {claim.row.kind}, and is now of kind {kind}")
         driver_for(claim.row.kind).advance(claim)

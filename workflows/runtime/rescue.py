@@ -9,7 +9,7 @@ from executions.conf import conf
 from executions.ending import Failure
 from executions.errors import WorkerLost
 from executions.leases import Lease, LeaseLost
-from workflows import attempts, history
+from workflows import attempts
 
 #: A lease can expire because the database was locked or away, which is no fault of its owner.
 #: So it is taken only after this process has been able to write for this long without a break,
@@ -50,6 +50,5 @@ def _take_over(lease: Lease) -> None:
         if status == "running" and crashes >= limit:
             error = WorkerLost(f"its worker was lost {limit} times without progress (MAX_CRASHES)")
             attempts.fail(lease, Failure.of(error), retryable=False)
-            history.cancel_open_steps([lease.execution_id])
         else:
             attempts.hand_back(lease, f"its worker {owner} was lost", crashes=crashes)

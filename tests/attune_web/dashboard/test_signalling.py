@@ -15,3 +15,16 @@ def test_the_sender_is_told_when_another_signal_is_awaited(site, attune, name, i
     message = json.loads(done)["attune:done"]["message"]
     assert message.startswith(f"Sent “{name}”")
     assert ("It is waiting for 'paid'" in message) == is_astray
+
+
+def test_the_page_of_a_run_that_has_ended_warns_of_its_unread_signals(site, attune):
+    handle = workflow(name="waiter")(lambda: receive("paid")).start()
+    handle.send("<i>payed</i>")
+    attune.run_until_idle()
+    address = f"/executions/{handle.id}/"
+    assert 'id="unread-signals"' not in site.get(address).response.text
+
+    handle.cancel()
+
+    page = site.get(address).response.text
+    assert "Warning:</b> It ended with 1 unread signal: &lt;i&gt;payed&lt;/i&gt;" in page

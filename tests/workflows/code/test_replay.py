@@ -111,7 +111,10 @@ def test_changed_code_stops_the_run_and_a_rollback_finishes_it(deploy, change, s
     error = failure(handle).error
     assert isinstance(error, NonDeterministicStepCallError)
     assert str(error).startswith(said)
-    assert steps(handle, "name", "status", "stored_result") == before
+    assert steps(handle, "name", "status", "stored_result") == [
+        *before[:2],
+        ("go", "cancelled", None),
+    ]
 
     deploy(old).resume()
     assert (handle.result(), calls) == (("a", "b", 1), ["a", "b"])

@@ -103,7 +103,7 @@ def test_a_step_that_forgets_to_await_does_not_succeed(attune, body, options):
     outer = step(name="outer", retries=2, **options)(body)
     handle = workflow(lambda: outer.call()).start()
     assert "the step outer called charge() but never awaited it" in str(failure(handle))
-    assert steps(handle, "status", "attempts") == [("waiting", 1)]
+    assert steps(handle, "status", "attempts") == [("cancelled", 1)]
 
 
 def test_calls_may_be_awaited_later_and_in_another_order(either_worker):

@@ -1,0 +1,33 @@
+"""Warns in the ledger of the signals that an execution had not received when it ended."""
+
+from itertools import groupby
+
+from executions import ledger
+from executions.db import statements
+from executions.models import Event
+
+NAMED_AT_MOST = 10
+
+
+def warn(ids: list[int]) -> None:
+    """The signals stay, for a resume to receive."""
+    rows = statements.UNREAD_SIGNALS(ids=ids) if ids else []
+    entries = [
+        ledger.entry(*execution, Event.Kind.WARNING, _in_words([row[2:] for row in counts]))
+        for execution, counts in groupby(rows, lambda row: (row[0], row[1]))
+    ]
+    if entries:
+        ledger.append(entries)
+
+
+def warning_for(execution_id: int) -> str:
+    """What `warn` says of one that has ended, or nothing."""
+    rows = statements.UNREAD_SIGNALS(ids=[execution_id])
+    return _in_words([row[2:] for row in rows]) if rows else ""
+
+
+def _in_words(counts: list[tuple[str, int]]) -> str:
+    total = sum(count for _, count in counts)
+    names = [name if count == 1 else f"{name} ({count:,})" for name, count in counts]
+    listed = ", ".join(names[:NAMED_AT_MOST]) + (", …" if len(names) > NAMED_AT_MOST else "")
+    return f"It ended with {total:,} unread signal{'' if total == 1 else 's'}: {listed}"

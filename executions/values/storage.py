@@ -11,8 +11,8 @@ from django.apps import apps
 
 from executions import db
 from executions.conf import conf
-from executions.errors import NotFound, UnstorableValue, ValueTooLarge
-from executions.values import secrets
+from executions.errors import UnstorableValue, ValueTooLarge
+from executions.values import artifacts, references, secrets
 from executions.values.decoding import decode
 from executions.values.display import simplify
 from executions.values.encoding import Call, CallIdentity, Encoder, Identity, Result
@@ -22,8 +22,7 @@ from executions.values.tags import tag
 
 E = TypeVar("E", bound=Encoder)
 
-_ARTIFACT = '{"$":"artifact"'
-_MAY_QUERY = re.compile(r'{"\$":"(artifact|registered|field|model)"')
+_MAY_QUERY = re.compile(r'{"\$":"(artifact|result|registered|field|model)"')
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False).encode
 
 
@@ -139,18 +138,21 @@ def keep(text: str, root_id: int) -> str:
         return text
     raw = text.encode()
     sha256 = hashlib.sha256(raw).hexdigest()
-    artifacts, uses = _model("Artifact"), _model("ArtifactUse")
+    stored, uses = _model("Artifact"), _model("ArtifactUse")
     # The lock keeps pruning from removing the artifact before its new use is committed.
     db.lock_name(f"artifact {sha256}")
-    if not artifacts.objects.filter(sha256=sha256).exists():
-        artifacts.objects.create(sha256=sha256, size=len(raw), content=text)
+    if not stored.objects.filter(sha256=sha256).exists():
+        stored.objects.create(sha256=sha256, size=len(raw), content=text)
     uses.objects.get_or_create(artifact_id=sha256, root_id=root_id)
-    return _to_json(tag("artifact", sha256, size=len(raw)))
+    return _to_json(tag("artifact", sha256, size=len(raw) + references.growth(text)))
 
 
 def artifact_size(text: str | None) -> int | None:
-    """The size in bytes of the artifact that a column refers to, without loading it."""
-    return json.loads(text)["size"] if text and text.startswith(_ARTIFACT) else None
+    """The size in bytes of a large value that a column refers to, without loading it."""
+    if text is not None and references.within(text):
+        size = len(text) + references.growth(text)
+        return size if size > conf().ARTIFACT_BYTES else None
+    return artifacts.size_of(text) if text else None
 
 
 def may_query(text: str | None) -> bool:
@@ -159,15 +161,9 @@ def may_query(text: str | None) -> bool:
 
 
 def content(text: str) -> str:
-    """A column's value as `dump` gave it, read from its artifact if it has one."""
-    if not text.startswith(_ARTIFACT):
-        return text
-    sha256 = json.loads(text)["v"]
-    found = _model("Artifact").objects.filter(sha256=sha256).values_list("content", flat=True)
-    stored: str | None = db.read(found.first)
-    if stored is None:
-        raise NotFound(f"the artifact {sha256} is missing")
-    return stored
+    """A column's value as `dump` gave it, with the artifact or the results that it refers to."""
+    [text] = artifacts.read([text])
+    return references.expand([text])[0] if references.within(text) else text
 
 
 def _exceeds(text: str, limit: int) -> bool:

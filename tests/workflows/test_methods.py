@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from tests.support.runs import row, steps
-from workflows import InvalidInput, UnstorableValue, action, start, step, workflow
+from workflows import InvalidInput, UnstorableValue, action, sleep, start, step, workflow
 from workflows.errors import LoadError
 
 
@@ -127,6 +127,14 @@ def test_a_class_method_gets_the_class_that_it_was_called_on(attune, name):
 def test_an_instance_that_cannot_be_stored_is_refused_with_the_remedy(attune):
     with pytest.raises(UnstorableValue, match=r"`self` of .*download.*Client.*dataclass"):
         Client().download("/a")
+
+
+@pytest.mark.parametrize("name", ["get", "oddly_named", "hidden", "of_class", "static"])
+def test_a_step_leaves_a_receiver_that_cannot_be_stored_out_of_its_record(attune, name):
+    handle = workflow(lambda: (getattr(Client(), name)("/a"), sleep(1))[0]).start()
+    assert handle.result() == "x/a"
+    assert "/a" in steps(handle, "stored_arguments")[0]
+    assert steps(handle, "fingerprint")[0]
 
 
 @pytest.mark.parametrize("kind", [step, action, workflow])

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 from executions import clock
 from executions.ending import Failure
 from executions.errors import AttuneError
-from workflows.code import replay
+from workflows.code import asyncio_timeouts, child_results, replay
 from workflows.history import Record
 
 if TYPE_CHECKING:
     from workflows.code.frame import Frame
+
+_WAITS = ("sleep", "receive", "call", "map", "wait")
 
 
 def call(
@@ -26,7 +28,14 @@ def call(
 ) -> Any:
     """Replay the step, or have `finish` commit it. A refusal is recorded as the step's error."""
     run = frame.run
-    frame.refuse_in_transaction(name if kind == name else f"{kind} {name}")
+    what = name if kind == name else f"{kind} {name}"
+    frame.refuse_in_transaction(what)
+    if kind in _WAITS:
+        with run.lock:
+            if run.is_replaying:
+                run.guard(child_results.read_ahead, run)
+            else:
+                asyncio_timeouts.refuse(frame, what)
     record = run.enter(frame, kind, name, arguments, checked)
     if not record.is_finished:
         # Held so that a timeout above does not close this step's parent in the middle of it.

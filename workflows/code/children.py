@@ -15,7 +15,8 @@ from executions.outcomes import Outcome
 from executions.waiting import Wait
 from workflows import results, starting
 from workflows.callers import Launch
-from workflows.code import builtin
+from workflows.code import builtin, child_results, map_items
+from workflows.code.child_results import Shape
 from workflows.errors import WaitTimeout
 from workflows.history import Record
 
@@ -39,6 +40,9 @@ def start(frame: Frame, launch: Launch) -> list[int]:
 def call(frame: Frame, launch: Launch) -> Any:
     """Start children and wait for them, as one step."""
     run, claim = frame.run, frame.claim
+    arguments = launch.arguments
+    if launch.is_map:
+        arguments = map_items.to_record(arguments, run.history.get(run.counter + 1))
 
     def spawn(record: Record) -> Record:
         starts = launch.prepare()
@@ -47,7 +51,8 @@ def call(frame: Frame, launch: Launch) -> Any:
         def create() -> Record:
             created = starting.create(starts, origin)
             child = created[0].id if len(created) == 1 else None
-            return record.having(count=len(created), child=child).open_as("waiting")
+            marks = {} if arguments is launch.arguments else {map_items.DIGESTED: True}
+            return record.having(count=len(created), child=child, **marks).open_as("waiting")
 
         return run.transact(create)
 
@@ -67,7 +72,7 @@ def call(frame: Frame, launch: Launch) -> Any:
                 return _conclude(frame, record, found, launch.shape, launch.return_exceptions)
 
     kind = "map" if launch.is_map else "call"
-    return builtin.call(frame, kind, launch.ref, launch.arguments, finish)
+    return builtin.call(frame, kind, launch.ref, arguments, finish)
 
 
 def wait(frame: Frame, ids: list[int], timeout: float | None, return_exceptions: bool) -> list[Any]:
@@ -97,44 +102,50 @@ def _await_any(
     record: Record,
     ids: list[int],
     until: datetime | None,
-    shape: Callable[[list[Any]], Any],
+    shape: Shape,
     return_exceptions: bool,
 ) -> Record:
     """Wait for executions, whether or not they are this one's children."""
     claim, distinct = frame.claim, list(set(ids))
     while True:
         found = db.read(lambda: outcomes.of(distinct))
+        # Asked before `watch` locks their trees: one that is live then will end later than this.
+        is_over = builtin.has_passed(until)
         if len(found) == len(distinct):
+            if until and is_over and (late := db.read(lambda: outcomes.late(distinct, until))):
+                raise _overdue(late)
             with suppress(outcomes.Reopened):
                 ordered = [found[one] for one in ids]
                 return _conclude(frame, record, ordered, shape, return_exceptions)
         elif live := claim.write(lambda: waiting.watch(claim.id, distinct)):
+            if is_over:
+                raise _overdue(live)
             first = min(live)
-            if builtin.has_passed(until):
-                raise WaitTimeout(f"{live[first]} #{first} did not end in time")
             wait = Wait.child(first, live[first]) if len(ids) == 1 else Wait.children(len(ids))
             frame.run.park(record, wait, until)
 
 
+def _overdue(refs: dict[int, str]) -> WaitTimeout:
+    first = min(refs)
+    return WaitTimeout(f"{refs[first]} #{first} did not end in time")
+
+
 def _conclude(
-    frame: Frame,
-    record: Record,
-    found: list[Outcome],
-    shape: Callable[[list[Any]], Any],
-    return_exceptions: bool,
+    frame: Frame, record: Record, found: list[Outcome], shape: Shape, return_exceptions: bool
 ) -> Record:
-    failed = results.first_failed(found)
+    failed, whole = results.first_failed(found), None
     try:
-        value = shape(results.of(found, return_exceptions))
-        done = record.succeeded(values.dump(value, f"the result of {record.name}"))
+        if failed and not return_exceptions:
+            raise results.failure(failed)
+        stored, whole = child_results.dump(frame.claim.id, found, shape)
+        done = record.succeeded(stored)
     except AttuneError as error:
         cause_id = failed.cause_id if failed and not return_exceptions else None
         done = record.failed(Failure.of(error.with_traceback(None), cause_id=cause_id))
-    if failed is None:
-        return frame.run.commit(done)
 
     def notice() -> Record:
         outcomes.notice(frame.claim.id, record.step_id, found)
         return done
 
-    return frame.run.transact(notice)
+    committed = frame.run.commit(done) if failed is None else frame.run.transact(notice)
+    return committed._replace(stored_result=whole)

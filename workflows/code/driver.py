@@ -1,7 +1,7 @@
 from executions.ending import Failure
 from executions.models import Execution
 from workflows import context, threads
-from workflows.code import replay, rewinding
+from workflows.code import asyncio_timeouts, replay, rewinding
 from workflows.code.determinism import Mismatch
 from workflows.code.frame import Frame
 from workflows.code.run import Run
@@ -13,6 +13,7 @@ from workflows.runtime.claim import Claim
 class CodeDriver(Driver):
     def advance(self, claim: Claim) -> None:
         threads.watch(_current_frame)
+        asyncio_timeouts.watch(_current_frame)
         run = Run(claim)
         claim.on_flush = run.flush
         body = Frame(run)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 from executions.errors import AttuneError
 from workflows import awaiting
 from workflows.callers import Launch, in_thread
-from workflows.code import children, stepping, waits
+from workflows.code import asyncio_timeouts, children, stepping, waits
 from workflows.code.overrun import Overrun
 from workflows.code.run import Run
 from workflows.errors import OverlappingSteps
@@ -39,6 +39,8 @@ _BODY = Record(0, None, "", "")
 
 class Frame(ClaimCaller):
     is_durable = True
+    #: The asyncio timeout, by name, that its call in progress stands in.
+    timed_by: str | None = None
 
     def __init__(self, run: Run, parent: Frame | None = None, record: Record = _BODY) -> None:
         super().__init__(run.claim)
@@ -144,6 +146,7 @@ class Frame(ClaimCaller):
         pass
 
     def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
+        self.timed_by = None
         self._turn.release()
         if kind is not None:
             # The error may skip the lines that would have awaited them, which is no mistake.
@@ -186,6 +189,7 @@ class Frame(ClaimCaller):
 
     def awaited(self, ticket: object) -> None:
         self._unawaited.pop(ticket, None)
+        self.timed_by = asyncio_timeouts.around_this_task()
 
     def _refuse_unawaited(self, *, has_returned: bool) -> None:
         """Until it returns, the code may yet await a coroutine that it still holds."""

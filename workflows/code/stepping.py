@@ -17,7 +17,7 @@ from executions.values import changes
 from executions.waiting import Wait
 from workflows import history
 from workflows.callers import in_thread
-from workflows.code import atomic, overrun, replay, rewinding
+from workflows.code import asyncio_timeouts, atomic, overrun, replay, rewinding
 from workflows.code.attempt import Attempt
 from workflows.code.overrun import Overrun
 from workflows.code.run import NeedsThread
@@ -121,6 +121,7 @@ class _Attempts:
                 record.attempt_base + 1 + (self._step.retry.retries if self._step.retry else 0)
             )
             while clock.now() < at:
+                asyncio_timeouts.refuse(self._parent, f"the retry_delay of {record.name}")
                 self._run.park(
                     record, Wait.retry(at, record.attempts, allowed, record.error_summary), at
                 )

@@ -11,6 +11,7 @@ from executions.db.sql import Among
 from executions.models import Execution
 from executions.outcomes import Outcome
 from executions.statuses import FINAL, Kind
+from executions.values import references
 from workflows import results as awaited
 from workflows import workflow_tasks
 from workflows.graph import results
@@ -41,6 +42,8 @@ class Verdict:
     origin_step_id: int | None = None
     failed: list[tuple[Outcome, Result]] = field(default_factory=list)
     ended_at: datetime | None = None
+    #: Parts of `result` as they are to be stored, with references to the children's results.
+    dumped: dict[str, str] = field(default_factory=dict)
 
 
 def steps(execution_id: int, step_ids: list[int]) -> list[Step]:
@@ -80,7 +83,18 @@ def verdict(execution_id: int, step_id: int, *, has_items: bool) -> Verdict:
     if has_items:
         found.result = results.of_many("items", [result for _, result in each], summary)
         found.error = TaskFailed(summary) if summary else None
+        items = (results.dump(result, _dumped(child)) for child, result in each)
+        found.dumped = {"items": references.as_list(items)}
+    else:
+        found.dumped = _dumped(each[0][0])
     return found
+
+
+def _dumped(child: Outcome) -> dict[str, str]:
+    if child.status != "completed":
+        return {}
+    reference = references.to_result(child.id, child.stored_result or "null")
+    return {"data": reference} if references.within(reference) else {}
 
 
 def _result(child: Outcome, kind: str, milliseconds: int) -> Result:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from executions import values
+from executions.values import artifacts, references
 from workflows.errors import ActionFailed
 from workflows.graph.expressions.data import Aliased, AliasedText
 
@@ -45,6 +46,21 @@ def of_many(key: str, parts: list[Result] | dict[str, Result], error: str | None
     """`key` is "items" for a list of them, and "tasks" for the members of a parallel task."""
     failed = {"error": {"type": "TaskFailed", "message": error}} if error else {}
     return {"succeeded": not error, key: parts, **failed}
+
+
+def dump(result: Result, dumped: dict[str, str]) -> str:
+    """`dumped` has the parts that tasks gave, each of which was held to the limit by itself."""
+    if not dumped:
+        return values.dump(result, "its result")
+    parts = {key: dumped.get(key) or values.dump(one, "its result") for key, one in result.items()}
+    return references.as_dict(parts)
+
+
+def load(stored: str | None) -> Result:
+    [text] = artifacts.read([stored or "null"])
+    result: Result = values.load(text)
+    # What it refers to is as the task returned it, and expressions work on plain data.
+    return values.plain(result) if references.within(text) else result
 
 
 def view(result: Result) -> Aliased:

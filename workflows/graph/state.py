@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+from django.db.models import QuerySet
+
 from executions import db, values
 from executions.conf import conf
 from executions.models import Execution
-from executions.values import secrets
+from executions.values import artifacts, secrets
 from workflows import registry, schemas
 from workflows.graph import parameters, results
 from workflows.graph.definition import GraphDefinition
@@ -98,6 +100,11 @@ class State:
     def result_of(self, step_id: int) -> Result:
         return self._ending(step_id)[1]
 
+    def stored_result_of(self, step_id: int) -> str:
+        """With its references to the results of children."""
+        stored = db.read(self._step(step_id).values_list("stored_result", flat=True).get)
+        return artifacts.read([stored or "null"])[0]
+
     # Changes
 
     def set_variables(self, variables: dict[str, Any]) -> None:
@@ -130,7 +137,9 @@ class State:
     def _ending(self, step_id: int) -> tuple[str, Result, Any]:
         """A step's outcome, its result and the view of that."""
         if step_id not in self._ended:
-            step = WorkflowStep.objects.filter(execution=self.id, step_id=step_id)
-            state, stored = db.read(step.values_list("state", "stored_result").get)
-            self.remember(step_id, state["outcome"], values.load(stored))
+            state, stored = db.read(self._step(step_id).values_list("state", "stored_result").get)
+            self.remember(step_id, state["outcome"], results.load(stored))
         return self._ended[step_id]
+
+    def _step(self, step_id: int) -> QuerySet[WorkflowStep]:
+        return WorkflowStep.objects.filter(execution=self.id, step_id=step_id)

@@ -13,6 +13,7 @@ from executions.ending import Failure
 from executions.errors import AttuneError, LimitExceeded
 from executions.leases import Lease
 from executions.outcomes import Outcome
+from executions.values import references
 from executions.waiting import Wait
 from workflows import history, starting
 from workflows.graph import batches, dispatch, failures, results, transitions
@@ -144,7 +145,7 @@ class Turn:
         try:
             fired = self._follow(task, verdict)
             published = {results.PUBLISHED: fired.published} if fired.published else {}
-            stored = values.dump(verdict.result | published, "its result")
+            stored = results.dump(verdict.result | published, verdict.dumped)
             if fired.published:
                 self._state.set_variables(self._state.variables | fired.published)
         except AttuneError as error:
@@ -185,14 +186,21 @@ class Turn:
 
     def _verdict_on_members(self, step_id: int) -> Verdict:
         group, tasks = self._task(step_id).name, self._state.graph.tasks
-        members = {
-            name: self._state.result_of(ending.step_id)
+        ids = {
+            name: ending.step_id
             for name, ending in self._flow.latest.items()
             if tasks[name].group == group and ending.step_id > step_id
         }
         verdict = self.unhandled(step_id) or Verdict("succeeded", {})
         error = str(verdict.error) if verdict.error else None
-        return replace(verdict, result=results.of_many("tasks", members, error))
+        members = {name: self._state.result_of(member) for name, member in ids.items()}
+        stored = {name: self._stored_result_of(member) for name, member in ids.items()}
+        result = results.of_many("tasks", members, error)
+        return replace(verdict, result=result, dumped={"tasks": references.as_dict(stored)})
+
+    def _stored_result_of(self, step_id: int) -> str:
+        record = self._records.get(step_id)
+        return (record and record.stored_result) or self._state.stored_result_of(step_id)
 
     def _task(self, step_id: int) -> Task:
         return self._state.graph.tasks[self._flow.running[step_id].task]

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, NamedTuple
@@ -10,11 +11,12 @@ from executions import bus, clock, ledger, numbering, paths, values
 from executions.conf import conf
 from executions.db import statements
 from executions.db.sql import Row
-from executions.errors import KeyConflict, LimitExceeded, NotFound, WrongState
+from executions.errors import KeyConflict, LimitExceeded, NotFound, UnstorableValue, WrongState
 from executions.fields import to_json_text
 from executions.models import Execution
 from executions.statuses import FINAL
 from executions.text import NAME_LENGTH, storable
+from executions.values import comparison
 from executions.waiting import Wait
 
 
@@ -78,13 +80,21 @@ def _find_by_key(request: Request) -> int | None:
     # Two starts that race meet at the unique index, and `db.write` runs the loser again.
     same_key = Execution.objects.filter(action_ref=request.action_ref, key=request.key)
     for found, fingerprint in same_key.values_list("id", "fingerprint"):
-        if fingerprint != request.fingerprint:
+        if fingerprint != request.fingerprint and not _has_parameters(found, request.parameters):
             raise KeyConflict(
                 f"the key {request.key!r} already started {request.action_ref} #{found} "
                 "with other parameters"
             )
         return found
     return None
+
+
+def _has_parameters(execution_id: int, parameters: str) -> bool:
+    """Their fingerprint differs too if one of their classes has changed since it was started."""
+    stored = Execution.objects.values_list("stored_parameters", flat=True).get(id=execution_id)
+    with suppress(UnstorableValue, ValueError):
+        return not comparison.first_difference(comparison.read(stored), values.load(parameters))
+    return False
 
 
 def _insert(requests: list[Request], origin: Origin) -> list[int]:

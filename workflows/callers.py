@@ -13,6 +13,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from asgiref.sync import async_to_sync, sync_to_async
@@ -119,8 +120,8 @@ class Caller:
         return True
 
     def step(self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        function = async_to_sync(step.function) if step.is_async else step.function
-        return function(*args, **kwargs)
+        body = partial(step.function, *args, **kwargs)
+        return to_completion(body) if step.is_async else body()
 
     # Their async twins, where handing the whole call to a thread would block it for long
 
@@ -181,6 +182,23 @@ class _Batch:
 def in_thread(function: Callable[..., T], *args: Any) -> Awaitable[T]:
     """Run blocking code on the thread that owns this context's database connection."""
     return sync_to_async(function)(*args)
+
+
+def to_completion(function: Callable[..., Awaitable[T]], *args: Any) -> T:
+    """Run async code from blocking code."""
+    raised: list[Exception] = []
+
+    async def catching() -> Any:
+        try:
+            return await function(*args)
+        except Exception as error:
+            # A `Future` takes an exception that is false, as one with a `__len__` can be, for none.
+            raised.append(error)
+
+    result: T = async_to_sync(catching)()
+    if raised:
+        raise raised.pop()
+    return result
 
 
 def seconds_until(until: float | datetime) -> float:

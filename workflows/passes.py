@@ -42,7 +42,7 @@ def reopen(execution: Execution, step_ids: list[int]) -> None:
     for row_id, state in (
         finished.filter(kind="step").exclude(state=None).values_list("id", "state")
     ):
-        kept = {"code": state["code"]} if "code" in state else None
+        kept = {key: state[key] for key in ("source", "mentions") if key in state} or None
         steps.filter(id=row_id).update(state=kept)
     finished.update(
         status="waiting",

@@ -10,7 +10,7 @@ from asgiref.sync import markcoroutinefunction
 
 from executions import clock
 from executions.text import checked_name
-from workflows import callables
+from workflows import callables, mentions
 from workflows.context import async_call, caller, check_bare_call, perform
 from workflows.retries import Backoff, RetryPolicy
 from workflows.signatures import Signature
@@ -143,6 +143,7 @@ def step(
         step_name = default_name if name is None else checked_name(name, "name")
         if atomic and (asynchronous or timeout is not None):
             raise TypeError(f"the atomic step {step_name} must be a `def`, without a timeout")
+        mentions.note_step(step_name, function)
         definition = StepDefinition(
             function=callables.runnable(function, lambda: caller().is_durable),
             name=step_name,

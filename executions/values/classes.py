@@ -3,7 +3,7 @@
 import importlib
 import sys
 from functools import reduce
-from types import FrameType
+from types import BuiltinFunctionType, FrameType
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -97,7 +97,8 @@ def alive(name: str, base: type) -> list[type]:
 
 def is_python(cls: type) -> bool:
     """Whether it is written in Python, so that it can be changed and has no hidden state."""
-    return cls.__flags__ & (_HEAP_TYPE | _IMMUTABLE_TYPE) == _HEAP_TYPE
+    is_mutable = cls.__flags__ & (_HEAP_TYPE | _IMMUTABLE_TYPE) == _HEAP_TYPE
+    return is_mutable and not isinstance(vars(cls).get("__new__"), BuiltinFunctionType)
 
 
 def below(base: type) -> list[type]:

@@ -1,8 +1,6 @@
 """Checks that a replay makes the calls that were recorded, and says where it does not."""
 
-import hashlib
 import json
-from collections.abc import Callable
 from typing import Any
 
 from executions import db, values
@@ -11,7 +9,6 @@ from executions.errors import UnstorableValue, ValueTooLarge
 from executions.text import storable
 from executions.values import comparison
 from executions.values.comparison import Difference
-from workflows import callables
 from workflows.callables import RECEIVERS
 from workflows.errors import NonDeterministicStepCallError
 from workflows.history import Record
@@ -48,13 +45,6 @@ def unstorable_receiver(arguments: dict[str, Any]) -> tuple[str, ...]:
         except (UnstorableValue, ValueTooLarge):
             return (first,)
     return ()
-
-
-def code_digest(function: Callable[..., Any]) -> str:
-    """Changes when the function's own statements do."""
-    code = getattr(callables.body_of(function), "__code__", None)
-    parts = code and (code.co_code, code.co_names, code.co_freevars)
-    return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
 
 
 def is_same_call(recorded: Record, actual: Record) -> bool:
@@ -140,14 +130,13 @@ class Mismatch(Exception):
 
 
 class Repeat(Mismatch):
-    """A call that a step made in an earlier attempt, and that a deploy has moved out of it."""
+    """A call that a step has made, and that a deploy has moved out of that step."""
 
     def _problem(self, step: WorkflowStep) -> str:
         return (
-            f"step {self.step_id} was recorded as {_in_words(step)}, and succeeded. The code of "
-            f"step {step.parent_step_id} has changed since, and that call would now be made a "
-            f"second time, elsewhere. {_DEPLOY} To make it again, resume with "
-            f"from_step={step.parent_step_id}."
+            f"step {self.step_id} was recorded as {_in_words(step)}, and succeeded. The code has "
+            "since moved that call out of its step, and would now make it a second time. "
+            f"{_DEPLOY} If it is meant to be made again, call patched() just before it."
         )
 
 

@@ -53,6 +53,8 @@ def within(frame: Frame, seconds: float, body: Callable[[], Any]) -> Any:
     if not wait([outcome], min(seconds, threading.TIMEOUT_MAX)).done:
         expire(frame)
         frame.give_up_if_told()
+    if (error := outcome.exception()) is not None:  # `result` overlooks one that is false
+        raise error
     return outcome.result()
 
 

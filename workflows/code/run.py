@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
@@ -16,7 +16,8 @@ from executions.errors import AttuneError, LimitExceeded
 from executions.statuses import FINAL
 from executions.waiting import Wait
 from workflows import history
-from workflows.code import determinism
+from workflows.code import determinism, moved_calls
+from workflows.code.moved_calls import MovedCalls
 from workflows.history import Record
 from workflows.runtime.claim import Claim
 
@@ -31,9 +32,6 @@ SHOW_AFTER_SECONDS = 0.05
 LINGER_FROM_STEP = 3
 #: Python frames that one level of nested steps takes, with some to spare.
 FRAMES_PER_LEVEL = 12
-
-
-_HAVE_EFFECTS = ("step", "call", "map", "start")
 
 
 class NeedsThread(Exception):
@@ -58,7 +56,10 @@ class Run:
         self.lock = threading.RLock()
         self._crashes = claim.row.crashes
         self._arguments = determinism.RecordedArguments(claim.id)
-        self._unreached = _unreached_in(self.history.values())
+        self._moved = MovedCalls(self.history.values()) if self.history else None
+        self._patch_id = -1
+        #: The names of the calls that each open step has made.
+        self._called: dict[int, set[str]] = {}
 
     @property
     def is_replaying(self) -> bool:
@@ -89,11 +90,15 @@ class Run:
             if (differs or refusal) and not can_query:
                 raise NeedsThread
             if recorded is None:
-                if self._unreached and (earlier := self._unreached.get(record[2:5])):
-                    self.abort(determinism.Repeat(earlier, record))
+                # After `patched`, its author has thought about runs in flight.
+                if self._moved and self._patch_id != self.counter:
+                    self._refuse_repeat(self._moved.repeated_by(record, parent.record))
             elif differs or not determinism.is_same_call(recorded, record):
                 self._check(parent, recorded, record, arguments)
             self.counter = step_id
+            self._patch_id = step_id if kind == "patch" else self._patch_id
+            if parent.parent:
+                self._called.setdefault(parent.record.step_id, set()).add(name)
             if recorded is not None:
                 record = self.history.pop(step_id)
                 if record.is_finished:
@@ -102,6 +107,10 @@ class Run:
             if parent.record.attempts > 1:
                 record = record.having(parent_attempt=parent.record.attempts)
             return self.defer(record.failed(refusal)) if refusal and not recorded else record
+
+    def _refuse_repeat(self, earlier: Record | None) -> None:
+        if earlier is not None:
+            self.abort(determinism.Repeat(earlier.step_id, None))
 
     def _check(self, parent: Frame, recorded: Record, actual: Record, arguments: Any) -> None:
         """Abort, unless the arguments are the same when today's classes read them."""
@@ -141,28 +150,19 @@ class Run:
         ) >= record.step_id:
             left.append(one)
         if left:
-            record = self._pass_over(frame, left, determinism.code_digest(function), raised)
+            self._pass_over(frame, left, raised)
+        if called := self._called.pop(record.step_id, None):
+            record = moved_calls.with_mentions(record, function, called)
         nested = self.counter - record.step_id
-        if nested and raised and "code" not in record.state:
-            record = record.having(code=determinism.code_digest(function))
         return record if nested == record.sub_step_count else record._replace(sub_step_count=nested)
 
-    def _pass_over(
-        self, frame: Frame, left: list[Record], code: str, raised: Failure | None
-    ) -> Record:
+    def _pass_over(self, frame: Frame, left: list[Record], raised: Failure | None) -> None:
         record = frame.record
         own = (one for one in left if one.parent_step_id == record.step_id)
         if not frame.overrun and any(one.parent_attempt == record.attempts for one in own):
             self.abort(determinism.Mismatch(left[0].step_id, None, inside=record, raised=raised))
         self.skip_to(left[-1].step_id)
         self.pending += [one.open_as("cancelled") for one in left if not one.is_finished]
-        if record.state.get("code", code) == code:
-            return record
-        # A deploy took these out of the step. If it only moved them, they must not be made again.
-        done = (one for one in left if one.status == "succeeded" and one.kind in _HAVE_EFFECTS)
-        record = record.having(unreached=[[one.step_id, *one[2:5]] for one in done])
-        self._unreached |= _unreached_in([record])
-        return record
 
     def go_back_to(self, step_id: int) -> None:
         """Before another attempt of this step, which replays what is recorded inside it."""
@@ -302,13 +302,3 @@ class Run:
 
     def _forget_crashes(self) -> None:
         self.claim.lease.row().update(crashes=0)
-
-
-def _unreached_in(records: Iterable[Record]) -> dict[tuple[Any, ...], int]:
-    """The ids of calls that a changed step no longer makes, by kind, name and fingerprint."""
-    return {
-        tuple(call): step_id
-        for record in records
-        if record.stored_state and '"unreached"' in record.stored_state
-        for step_id, *call in record.state.get("unreached", ())
-    }

@@ -8,15 +8,13 @@ from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from asgiref.sync import async_to_sync
-
 from executions import clock, ledger
 from executions.ending import Failure
 from executions.models import Event
 from executions.values import changes
 from executions.waiting import Wait
 from workflows import history
-from workflows.callers import in_thread
+from workflows.callers import in_thread, to_completion
 from workflows.code import asyncio_timeouts, atomic, overrun, replay, rewinding
 from workflows.code.attempt import Attempt
 from workflows.code.overrun import Overrun
@@ -148,10 +146,10 @@ class _Attempts:
 
     def _work(self, attempt: Attempt, frame: Frame) -> Any:
         step = self._step
-        body = partial(async_to_sync(self.arun), attempt) if step.is_async else attempt.body
+        body = partial(to_completion, self.arun, attempt) if step.is_async else attempt.body
         if step.atomic:
-            return atomic.run(attempt, partial(uncommitted.refusing, body))
-        return attempt.encode(uncommitted.refusing(body))
+            return atomic.run(attempt, partial(frame.run_blocking, body))
+        return attempt.encode(frame.run_blocking(body))
 
     async def arun(self, attempt: Attempt) -> Any:
         frame, timeout = attempt.frame, self._step.timeout

@@ -9,15 +9,15 @@ from datetime import datetime
 from functools import partial
 from typing import Any, TypeVar
 
-from asgiref.sync import async_to_sync
 from django.conf import settings
 from django.db import connection
 
 from executions.creation import Origin
 from executions.db.failures import is_timeout, is_transient
 from executions.event_loop import in_event_loop
+from executions.values.exceptions import frozen
 from workflows import starting
-from workflows.callers import Caller, Launch, in_thread, seconds_until
+from workflows.callers import Caller, Launch, in_thread, seconds_until, to_completion
 from workflows.context import acting_as
 from workflows.definitions import FunctionDefinition
 from workflows.runtime import connections, uncommitted
@@ -99,9 +99,17 @@ class ClaimCaller(Caller):
         assert isinstance(definition, FunctionDefinition)
         body = definition.prepare_call(self.claim.parameters(), self.claim.row.stored_parameters)
         if definition.is_async:
-            return uncommitted.refusing(partial(async_to_sync(self.run_async), body))
+            return self.run_blocking(partial(to_completion, self.run_async, body))
         with acting_as(self):
+            return self.run_blocking(body)
+
+    def run_blocking(self, body: Callable[[], T]) -> T:
+        """Call user code on this thread, which it must leave with no transaction open."""
+        try:
             return uncommitted.refusing(body)
+        except Exception as error:
+            frozen.allow_traceback(error)
+            raise
 
     async def run_async(self, body: Callable[[], Awaitable[T]]) -> T:
         """Await user code as this caller, cancelling it if it is told to give up."""
@@ -121,7 +129,11 @@ class ClaimCaller(Caller):
         try:
             with self.claim.interruptible(prod), acting_as(self):
                 self.give_up_if_told()
-                result = await body()
+                try:
+                    result = await body()
+                except Exception as error:
+                    frozen.allow_traceback(error)
+                    raise
                 self.check_returned()
                 return result
         except asyncio.CancelledError as error:

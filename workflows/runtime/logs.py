@@ -36,8 +36,8 @@ def _take(record: logging.LogRecord) -> None:
         message = record.getMessage()
     except Exception:
         message = f"{record.msg!r} % {record.args!r}"
-    error = record.exc_info and record.exc_info[1]
-    detail = "".join(traceback.format_exception(error)) if error else ""
+    error = record.exc_info[1] if record.exc_info else None
+    detail = "".join(traceback.format_exception(error)) if error is not None else ""
     if secrets.within(message):
         message = record.msg = secrets.mask(message)
         record.args = None

@@ -10,7 +10,7 @@ import pydantic_core
 from executions.errors import UnstorableValue
 from executions.text import storable
 from executions.values import attributes, classes, left_out, secrets
-from executions.values.exceptions import stand_ins, state
+from executions.values.exceptions import frozen, stand_ins, state
 from executions.values.left_out import LeftOut
 from executions.values.tags import MISSING, Decodes, Encodes, Tagged, exact, present, tag
 from executions.values.types import registered
@@ -63,6 +63,7 @@ def decode(decoder: Decodes, data: Tagged) -> BaseException:
             error = decoder.made(data, decoder.decode(parts["registered"]))
     if not isinstance(error, BaseException):
         error = _rebuild(decoder, data)
+    frozen.allow_traceback(error)
     attributes.put(error, _ORIGIN, parts["traceback"])
     for link in ("context", "cause"):
         if link in parts:

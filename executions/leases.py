@@ -45,6 +45,8 @@ class Claimed(NamedTuple):
     unconverted: bool
     stored_parameters: str
     stored_result: str | None
+    #: Whether any execution at all was past its deadline, and had not been timed out yet.
+    any_overdue: bool | None
     #: By `time.monotonic`.
     claimed_at: float
 

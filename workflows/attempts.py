@@ -4,7 +4,7 @@ A retried workflow goes back to where it failed, as a resume does, so its finish
 run again. The caller holds the tree's lock.
 """
 
-from executions import clock, ending, leases, stopping
+from executions import clock, ending, leases, stopping, tree
 from executions.ending import Failure
 from executions.errors import ExecutionTimeout
 from executions.leases import Lease
@@ -57,6 +57,23 @@ def time_out(execution: Execution) -> None:
     failure = Failure.of(ExecutionTimeout(f"it did not end within {execution.timeout:g} s"))
     if not _retry(execution, Status.TIMEOUT, failure):
         history.cancel_open_steps(stopping.time_out(execution, failure))
+
+
+def overdue_above(execution_id: int) -> bool:
+    """Whether the execution or one of its ancestors is past its deadline. It needs no lock."""
+    execution = tree.find(execution_id)
+    ancestors = execution.get_ancestors().filter(deadline__lte=clock.now())
+    return _is_overdue(execution) or (execution.parent_id is not None and ancestors.exists())
+
+
+def time_out_overdue(root_id: int) -> None:
+    """Enforce the deadlines that have passed in one tree, the earliest first."""
+    overdue = Execution.objects.filter(deadline__lte=clock.now()).without_values()
+    # By deadline and not by tree, which can be large.
+    for execution_id, root in list(overdue.order_by("deadline").values_list("id", "root")):
+        if root == root_id:
+            for execution in overdue.filter(id=execution_id).select_for_update(no_key=True):
+                time_out(execution)
 
 
 def _retry(execution: Execution, status: str, failure: Failure) -> bool:

@@ -13,7 +13,7 @@ from executions.models import Event, Execution
 from executions.text import storable
 from executions.transitions import with_ids
 from executions.values import secrets
-from workflows import catalog, history, resuming, starting
+from workflows import attempts, catalog, history, resuming, starting
 from workflows.drivers import ResumeRequest
 from workflows.models import WorkflowExecution
 from workflows.signals import send
@@ -77,7 +77,7 @@ def cancel(
         history.cancel_open_steps(ids)
         return len(ids)
 
-    return _change(execution_id, stop)
+    return _change(execution_id, stop, after_timeouts=True)
 
 
 def pause(execution_id: int, *, reason: str = "", actor: str = "") -> int:
@@ -93,7 +93,7 @@ def pause(execution_id: int, *, reason: str = "", actor: str = "") -> int:
         paused.update(pause_reason=storable(secrets.mask(reason)))
         return len(ids)
 
-    return _change(execution_id, stop)
+    return _change(execution_id, stop, after_timeouts=True)
 
 
 def resume(
@@ -164,7 +164,16 @@ def _resume_request(from_step: int | None, result: Any, force: bool) -> ResumeRe
     return ResumeRequest(from_step, stored, force)
 
 
-def _change(execution_id: int, work: Callable[[Execution], T]) -> T:
-    """Run `work` on the execution as it stands once its tree is locked."""
+def _change(execution_id: int, work: Callable[[Execution], T], after_timeouts: bool = False) -> T:
+    """Run `work` on the execution as it stands once its tree is locked.
+
+    With `after_timeouts`, deadlines that have passed come first, since `work` would clear them.
+    """
     root_id = db.read(lambda: tree.root_of(execution_id))
-    return db.write(lambda: work(tree.find(execution_id)), trees=[root_id])
+
+    def change() -> T:
+        if after_timeouts:
+            attempts.time_out_overdue(root_id)
+        return work(tree.find(execution_id))
+
+    return db.write(change, trees=[root_id])

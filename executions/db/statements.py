@@ -136,7 +136,8 @@ _CLAIMED = """
 _CLAIMABLE = "wake_at IS NOT NULL AND lease_owner IS NULL AND action_ref || '' IN :refs"
 _CLAIM_RETURNS = """
     RETURNING id, root_id, lease, action_ref, kind, uid, attempt, pass_number, crashes,
-        timeout, unconverted, stored_parameters, stored_result
+        timeout, unconverted, stored_parameters, stored_result,
+        (SELECT min(e.deadline) FROM attune_execution e WHERE e.deadline IS NOT NULL) <= :now
 """
 
 CLAIM = Statement(f"""

@@ -154,6 +154,36 @@ def test_an_execution_that_is_claimed_after_its_deadline_goes_no_further(attune)
     assert reached == [1]
 
 
+def test_a_child_goes_no_further_once_the_deadline_of_an_ancestor_has_passed(attune):
+    charged = []
+    child = workflow(name="child")(lambda: (sleep(3600), charged.append(True)))
+    handle = workflow(timeout=60)(lambda: child()).start()
+    attune.run_until_idle()
+    nobody_looks_for(3 * 86400)
+    [started] = children(handle)
+    claim_and_run(started)
+    assert (status(handle), status(started), charged) == ("timeout", "cancelled", [])
+    assert row(started).lease_owner is None
+
+
+def test_a_deadline_that_has_passed_in_another_tree_holds_nothing_up(attune):
+    overdue = workflow(name="overdue", timeout=60)(lambda: receive("n")).start()
+    other = workflow(name="other")(lambda: sleep(61)).start()
+    attune.run_until_idle()
+    nobody_looks_for(62)
+    claim_and_run(other)
+    assert (status(other), status(overdue)) == ("completed", "waiting")
+
+
+def test_a_pause_or_cancel_comes_too_late_for_a_deadline_that_has_passed(attune):
+    handle = workflow(timeout=60)(lambda: receive("n")).start()
+    attune.run_until_idle()
+    nobody_looks_for(61)
+    with pytest.raises(WrongState, match=r"has ended \(timeout\)"):
+        handle.pause()
+    assert (handle.cancel(), status(handle)) == (0, "timeout")
+
+
 @pytest.mark.parametrize("kind", [action, workflow])
 @pytest.mark.parametrize("divisor", [1, 0], ids=["returns", "raises"])
 def test_an_execution_that_ends_after_its_deadline_has_timed_out(attune, kind, divisor):

@@ -95,11 +95,10 @@ class Claim:
         self.check()
 
     def check_deadline(self) -> None:
-        """Stop if its timeout passed while no worker looked. Giving the lease up then ends it."""
-        if self.row.timeout is not None and self.row.token > 1:
-            overdue = self.lease.row().filter(deadline__lte=clock.now())
-            if self.guard(db.read, overdue.exists):
-                self.stop()
+        """Stop if its timeout, or an ancestor's, passed while no worker looked."""
+        if self.row.any_overdue and self.guard(db.read, lambda: attempts.overdue_above(self.id)):
+            self.write(lambda: attempts.time_out_overdue(self.lease.root_id), stopped_too=True)
+            self.stop()
 
     def stop(self) -> NoReturn:
         self.unwinding = True

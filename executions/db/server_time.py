@@ -18,7 +18,8 @@ def follow(connection: Any, **kwargs: Any) -> None:
     is_ours = connection.vendor == "postgresql" and connection.alias == "default"
     if is_ours and time.monotonic() >= _ask_at:
         asked_at = time.time()
-        with connection.wrap_database_errors:
-            [(now,)] = connection.connection.execute("SELECT date_part('epoch', clock_timestamp())")
+        with connection.wrap_database_errors, connection.connection.cursor() as cursor:
+            cursor.execute("SELECT date_part('epoch', clock_timestamp())")
+            [(now,)] = cursor.fetchall()
         clock.follow(now, asked_at)
         _ask_at = time.monotonic() + TRUST_SECONDS

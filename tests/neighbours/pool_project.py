@@ -113,8 +113,12 @@ def waits():
     def parked():
         return sum(step(name="count")(Group.objects.count)() for _ in range(3)) + receive("go")
 
+    @workflow
+    def timed():
+        return Group.objects.count() + step(name="count", timeout=20)(Group.objects.count)()
+
     waiting = parked.start()
-    found = results([parent.start(), async_parent.start()])
+    found = results([parent.start(), async_parent.start(), timed.start()])
     waiting.send("go", 0)
     return [*found, *results([waiting])]
 

@@ -40,7 +40,7 @@ def test_an_action_waits_its_turn_past_the_pools_timeout(play):
 
 
 def test_code_that_waits_gives_its_connection_back(play):
-    assert play("waits", ONE) == [0, 0, 0]
+    assert play("waits", ONE) == [0, 0, 0, 0]
 
 
 def test_code_that_waits_inside_an_iterator_keeps_its_connection(play):

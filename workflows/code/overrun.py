@@ -48,6 +48,7 @@ def within(frame: Frame, seconds: float, body: Callable[[], Any]) -> Any:
         finally:
             connections.close()
 
+    connections.give_back()  # the step's thread needs one of its own
     context = contextvars.copy_context()
     threading.Thread(target=context.run, args=(run,), name="attune-timed-step", daemon=True).start()
     if not wait([outcome], min(seconds, threading.TIMEOUT_MAX)).done:

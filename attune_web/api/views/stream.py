@@ -20,6 +20,7 @@ from attune_web.api.rendering import StrictJSON
 from attune_web.api.requests import StreamQuery
 from attune_web.changes import Changes, Subscription
 from attune_web.signin import sessions
+from executions.conf import conf
 from executions.transitions import with_ids
 
 #: How often a stream proves that it is alive, and checks that its caller may still view.
@@ -115,6 +116,8 @@ class _Feed:
         caller: Any = self._request.user
         if not (access.can_view(user) and user.pk == caller.pk):
             return False
+        if not conf().ACCESS_CHECK:
+            return True
         # The check gets the first instance, which has whatever the host's middleware put on it.
         caller.refresh_from_db()
         return access_check.ask(request, caller, key)

@@ -80,9 +80,8 @@ def start(request: HttpRequest, ref: str) -> HttpResponse:
             parameters = {} if form.value is None else form.value
             if not isinstance(parameters, dict):
                 raise InvalidInput("the parameters must be a JSON object")
-            started = operations.start(
-                ref, parameters, actor=access.actor(sessions.user_of(request))
-            )
+            actor = access.actor(sessions.user_of(request))
+            started = operations.start(ref, parameters, actor=actor)
             return HttpResponseClientRedirect(reverse("attune:execution", args=[started.id]))
     except AttuneError as error:
         form.refuse(error)

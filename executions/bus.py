@@ -7,7 +7,7 @@ import os
 import secrets
 import time
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import StrEnum
 from functools import partial
 
@@ -35,6 +35,8 @@ class Topic(StrEnum):
 Listener = Callable[[Collection[int]], None]
 
 _listeners: dict[Topic, list[Listener]] = {topic: [] for topic in Topic}
+#: Those that `listening` added. They wake threads, which a forked child does not have.
+_of_threads: list[tuple[Topic, Listener]] = []
 
 #: When each topic was last delivered, by `time.monotonic`.
 last_heard = dict.fromkeys(Topic, 0.0)
@@ -60,10 +62,13 @@ def listen(topic: Topic, listener: Listener) -> None:
 @contextmanager
 def listening(topic: Topic, listener: Listener) -> Iterator[None]:
     listen(topic, listener)
+    _of_threads.append(entry := (topic, listener))
     try:
         yield
     finally:
-        _listeners[topic].remove(listener)
+        with suppress(ValueError):  # this is a forked child
+            _of_threads.remove(entry)
+            _listeners[topic].remove(listener)
 
 
 def _become_another_sender() -> None:
@@ -71,5 +76,12 @@ def _become_another_sender() -> None:
     SENDER = secrets.token_hex(4)
 
 
+def _forget_threads() -> None:
+    while _of_threads:
+        topic, listener = _of_threads.pop()
+        _listeners[topic].remove(listener)
+
+
+os.register_at_fork(after_in_child=_forget_threads)
 # Or else forks of one process would each ignore the others' notifications as their own.
 os.register_at_fork(after_in_child=_become_another_sender)

@@ -21,6 +21,7 @@ class Settings:
     SHUTDOWN_SECONDS: float = 5.0
     LINGER_SECONDS: float = 2.0
     MAX_CRASHES: int = 5
+    MIDDLEWARE: tuple[str, ...] = ()
 
     # Databases
     LISTEN: bool = True

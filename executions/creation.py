@@ -16,6 +16,7 @@ from executions.fields import to_json_text
 from executions.models import Execution
 from executions.statuses import FINAL
 from executions.text import NAME_LENGTH, storable
+from executions.transitions import with_ids
 from executions.values import comparison
 from executions.waiting import Wait
 
@@ -49,6 +50,8 @@ class Origin:
     #: How many of the batch may be under way at once.
     limit: int | None = None
     actor: str = ""
+    #: For roots: what middleware has captured.
+    captured: dict[str, str] | None = None
 
 
 class Created(NamedTuple):
@@ -107,6 +110,8 @@ def _insert(requests: list[Request], origin: Origin) -> list[int]:
             for index, (new_id, request) in enumerate(zip(ids, requests, strict=True))
         ]
     )
+    if origin.captured:
+        with_ids(ids).update(captured=origin.captured)
     ledger.transitions(ids, origin.actor)
     bus.publish(bus.Topic.READY, ids)
     return ids

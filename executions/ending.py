@@ -1,6 +1,6 @@
 """Ending an execution. Every route leads to `settle`, in the same transaction and tree lock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +11,7 @@ from executions.db import statements
 from executions.leases import Lease
 from executions.models import Event, Execution, ExecutionQuerySet
 from executions.models.execution import SUMMARY_LENGTH
+from executions.reporting import endings, unhandled
 from executions.text import storable
 from executions.waiting import Wait
 
@@ -26,6 +27,8 @@ class Failure:
     step_id: int | None = None
     #: The deepest execution behind it, if that is another one.
     cause_id: int | None = None
+    #: The exception as it was raised, for middleware to see.
+    error: BaseException | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(
@@ -34,7 +37,8 @@ class Failure:
         stored = values.dump_error(error)
         shown = values.show(stored)
         summary = ": ".join(filter(None, (shown["type"], " ".join(shown["message"].split()))))
-        return cls(stored, storable(summary, SUMMARY_LENGTH), shown["traceback"], step_id, cause_id)
+        summary = storable(summary, SUMMARY_LENGTH)
+        return cls(stored, summary, shown["traceback"], step_id, cause_id, error)
 
     def columns(self, root_id: int) -> dict[str, object]:
         return {
@@ -60,6 +64,9 @@ class Ended(NamedTuple):
     limited: bool
     watched: bool
     token: int
+    ref: str
+    status: str
+    has_pending_failures: bool
 
 
 def complete(completions: list[Completion]) -> list[bool]:
@@ -135,6 +142,8 @@ def settle(ended: list[Ended]) -> None:
     """Do what follows from these executions having ended."""
     if not ended:
         return
+    endings.announce(ended)
+    unhandled.report(ended)
     ids = {one.id for one in ended}
     batches = {
         (one.parent_id, one.parent_step_id, one.awaited, one.batch_limit)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         WorkerLost,
         WrongState,
     )
+    from executions.signals import execution_ended
     from executions.values import register_type
     from workflows.context import current
     from workflows.dataflow.flow import Dataflow
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     )
     from workflows.functions import action, workflow
     from workflows.handles import Handle, agather, asend, astart, gather, get, send, start
+    from workflows.processes.running import arun_process, run_process
     from workflows.runtime.worker import Worker
     from workflows.schedules.declarations import schedule
     from workflows.step_tree import (
@@ -72,10 +74,12 @@ __all__ = [
     "action",
     "agather",
     "areceive",
+    "arun_process",
     "asend",
     "asleep",
     "astart",
     "current",
+    "execution_ended",
     "gather",
     "get",
     "get_step_ancestors",
@@ -85,6 +89,7 @@ __all__ = [
     "patched",
     "receive",
     "register_type",
+    "run_process",
     "schedule",
     "send",
     "sleep",
@@ -96,6 +101,7 @@ __all__ = [
 _HOMES = (
     "executions.errors",
     "executions.values",
+    "executions.signals",
     "workflows.errors",
     "workflows.context",
     "workflows.handles",
@@ -106,6 +112,7 @@ _HOMES = (
     "workflows.schedules.declarations",
     "workflows.dataflow.flow",
     "workflows.runtime.worker",
+    "workflows.processes.running",
 )
 
 if not TYPE_CHECKING:

@@ -22,7 +22,8 @@ from executions import clock, db
 from executions.creation import Origin
 from executions.errors import AttuneError
 from executions.outcomes import Outcome
-from workflows import awaiting, results, starting
+from executions.reporting import unhandled
+from workflows import awaiting, capturing, results, starting
 from workflows.starting import Start
 
 if TYPE_CHECKING:
@@ -61,6 +62,18 @@ class Caller:
     # What `current()` shows
 
     @property
+    def execution_id(self) -> int | None:
+        return self.claim.id if self.claim else None
+
+    @property
+    def ref(self) -> str | None:
+        return self.claim.row.action_ref if self.claim else None
+
+    @property
+    def step_name(self) -> str | None:
+        return None
+
+    @property
     def attempt(self) -> int:
         return 1
 
@@ -97,14 +110,15 @@ class Caller:
     def call(self, launch: Launch) -> Any:
         awaiting.refuse_in_transaction()
         batch = _Batch(launch.prepare(), launch.limit)
-        while live := batch.top_up(self._create):
+        while live := batch.top_up(partial(self._create, awaited=True)):
             with self._idle():
                 batch.ended(awaiting.block(live, None, self.give_up_if_told, enough=1))
         return launch.shape(self.wait(batch.ids, None, launch.return_exceptions))
 
     def wait(self, ids: list[int], timeout: float | None, return_exceptions: bool) -> list[Any]:
         with self._idle():
-            return results.of(awaiting.block(ids, timeout, self.give_up_if_told), return_exceptions)
+            found = awaiting.block(ids, timeout, self.give_up_if_told)
+        return self._results(found, return_exceptions)
 
     def operate(self, name: str, arguments: dict[str, Any], work: Callable[[str], T]) -> T:
         """`work` takes the name of who is acting."""
@@ -128,7 +142,7 @@ class Caller:
     async def acall(self, launch: Launch) -> Any:
         await in_thread(awaiting.refuse_in_transaction)
         batch = _Batch(await in_thread(launch.prepare), launch.limit)
-        while live := await in_thread(batch.top_up, self._create):
+        while live := await in_thread(batch.top_up, partial(self._create, awaited=True)):
             with self._idle():
                 batch.ended(await awaiting.ablock(live, None, self.give_up_if_told, enough=1))
         return launch.shape(await self.await_all(batch.ids, None, launch.return_exceptions))
@@ -138,7 +152,7 @@ class Caller:
     ) -> list[Any]:
         with self._idle():
             found = await awaiting.ablock(ids, timeout, self.give_up_if_told)
-        return await in_thread(results.of, found, return_exceptions)
+        return await in_thread(self._results, found, return_exceptions)
 
     async def asleep(self, until: float | datetime) -> None:
         await asyncio.sleep(seconds_until(until))
@@ -149,8 +163,14 @@ class Caller:
         function = step.function if step.is_async else sync_to_async(step.function)
         return await function(*args, **kwargs)
 
-    def _create(self, starts: list[Start]) -> list[int]:
-        return [one.id for one in db.write(lambda: starting.create(starts, Origin()))]
+    def _create(self, starts: list[Start], awaited: bool = False) -> list[int]:
+        origin = Origin(captured=capturing.capture() if starts else None)
+        return [one.id for one in db.write(lambda: starting.create(starts, origin))]
+
+    def _results(self, found: list[Outcome], return_exceptions: bool) -> list[Any]:
+        if self.claim and (failed := [one.id for one in found if one.status != "completed"]):
+            db.write(partial(unhandled.dismiss, failed))
+        return results.of(found, return_exceptions)
 
     def _idle(self) -> AbstractContextManager[Any]:
         return nullcontext()

@@ -34,6 +34,11 @@ def acting_as(new: Caller) -> Iterator[None]:
         _caller.reset(token)
 
 
+def become(new: Caller) -> None:
+    """As `acting_as`, for good."""
+    _caller.set(new)
+
+
 def perform(what: str, twin: str, call: Callable[[Caller], T]) -> T:
     """Make the blocking call `what`, whose async form is `twin`."""
     who = _checked_caller(what)
@@ -96,7 +101,17 @@ class Current:
     @property
     def execution_id(self) -> int | None:
         """None outside any execution, as in a step that is called as a plain function."""
-        return self._who.claim.id if self._who.claim else None
+        return self._who.execution_id
+
+    @property
+    def ref(self) -> str | None:
+        """The name of the workflow or action. None outside any execution."""
+        return self._who.ref
+
+    @property
+    def step(self) -> str | None:
+        """The name of the innermost step. None in a workflow's own body, and in an action."""
+        return self._who.step_name
 
     @property
     def attempt(self) -> int:

@@ -10,10 +10,11 @@ from executions import db, ledger, stopping, tree, values
 from executions.creation import Created, Origin
 from executions.errors import AttuneError, InvalidInput, WrongState
 from executions.models import Event, Execution
+from executions.reporting import delivery
 from executions.text import storable
 from executions.transitions import with_ids
 from executions.values import secrets
-from workflows import attempts, catalog, history, resuming, starting
+from workflows import attempts, capturing, catalog, history, resuming, starting
 from workflows.drivers import ResumeRequest
 from workflows.models import WorkflowExecution
 from workflows.signals import send
@@ -50,14 +51,17 @@ def start(
     queue: str | None = None,
     parent_id: int | None = None,
     actor: str = "",
+    captured: capturing.Captured | None = None,
 ) -> Created:
-    """Start a ref with parameters given as plain data."""
+    """Start a ref with parameters given as plain data. Inside `db.write`, bring `captured`."""
     definition = catalog.resolve(ref)
     options = definition.options.but(key=key, queue=queue)
     prepared = starting.prepare(definition, definition.convert(parameters), options)
+    if parent_id is None and captured is None:
+        captured = capturing.capture()
 
     def create() -> Created:
-        return starting.create([prepared], Origin(parent_id, actor=actor))[0]
+        return starting.create([prepared], Origin(parent_id, actor=actor, captured=captured))[0]
 
     return db.write(create) if parent_id is None else _change(parent_id, lambda _: create())
 
@@ -135,9 +139,10 @@ def rerun(execution_id: int, *, actor: str = "") -> int:
     prepared = starting.prepare(definition, {}, definition.options.but(queue=old.queue))
     prepared.request.parameters = values.content(old.stored_parameters)
     prepared.request.unconverted = old.unconverted
+    captured = capturing.for_rerun(old.root_id)
 
     def create(old: Execution) -> int:
-        [new] = starting.create([prepared], Origin(actor=actor))
+        [new] = starting.create([prepared], Origin(actor=actor, captured=captured))
         ledger.record(old.id, old.root_id, Event.Kind.RERUN, f"as #{new.id}", actor=actor)
         ledger.record(new.id, new.id, Event.Kind.RERUN, f"of #{old.id}", actor=actor)
         return new.id
@@ -176,4 +181,6 @@ def _change(execution_id: int, work: Callable[[Execution], T], after_timeouts: b
             attempts.time_out_overdue(root_id)
         return work(tree.find(execution_id))
 
-    return db.write(change, trees=[root_id])
+    result = db.write(change, trees=[root_id])
+    delivery.finish_under_test()
+    return result

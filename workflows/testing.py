@@ -10,6 +10,7 @@ from django.db.models import Min
 from executions import clock, db, leases, places
 from executions.leases import Reach
 from executions.models import Execution
+from executions.reporting import delivery, unhandled
 from workflows import awaiting, registry
 from workflows.runtime import timeouts
 from workflows.runtime.executing import execute
@@ -58,6 +59,12 @@ class InlineWorker:
 
     def run_one(self) -> bool:
         """Advance one execution until it ends or waits, and say whether there was any to."""
+        delivery.finish_under_test()
+        ran = self._run_one()
+        delivery.finish_under_test()
+        return ran
+
+    def _run_one(self) -> bool:
         self._looked_at = clock.now()
         timed_out = timeouts.enforce()
         limits = registry.limits()
@@ -93,3 +100,4 @@ class InlineWorker:
 
 def _move_to(moment: datetime) -> None:
     clock.move(max(moment - clock.now(), timedelta(0)))
+    unhandled.report_overdue()

@@ -16,13 +16,21 @@ SERVER = "attune_server"
 
 
 def register() -> None:
-    from attune_web.checks import configuration, database, definitions, side_effects, site
+    from attune_web.checks import (
+        configuration,
+        database,
+        definitions,
+        middleware,
+        side_effects,
+        site,
+    )
 
     for tag, find in (
         (RUNTIME, configuration.problems),
         (RUNTIME, database.problems),
         (RUNTIME, definitions.problems),
         (RUNTIME, side_effects.problems),
+        (RUNTIME, middleware.problems),
         (SITE, site.problems),
     ):
         checks.register(_as_check(find), tag)

@@ -16,6 +16,7 @@ from attune_web.cli import arguments, exits, output, progress
 from attune_web.cli.text import counted
 from executions import tree, values
 from executions.models import Execution
+from executions.reporting import failure_log
 from workflows import Worker, catalog, loading, operations, registry
 
 EXAMPLES = """
@@ -46,7 +47,8 @@ def run(options: Namespace) -> int:
             root_id = operations.start(
                 options.ref, options.params, key=options.key, actor=arguments.actor()
             ).id
-            with Worker(["*"], options.concurrency, root_id=tree.find(root_id).root_id):
+            worker = Worker(["*"], options.concurrency, root_id=tree.find(root_id).root_id)
+            with failure_log.left_to_caller(root_id), worker:
                 progress.until_ended(root_id, stop, options.prog)
     root = tree.find(root_id)
     if not root.is_final:

@@ -257,7 +257,9 @@ WAKE = Statement("""
 
 ENDED_COLUMNS = """
     id, parent_id, parent_step_id, awaited, batch_limit, limited,
-    EXISTS (SELECT 1 FROM attune_waiter WHERE target_id = attune_execution.id), lease
+    EXISTS (SELECT 1 FROM attune_waiter WHERE target_id = attune_execution.id), lease,
+    action_ref, status,
+    EXISTS (SELECT 1 FROM attune_pending_failure p WHERE p.parent_id = attune_execution.id)
 """
 
 # A signal that was committed while the update waited for the row shows only in `nudged`.

@@ -4,6 +4,7 @@ There is no writer thread. Whoever finds the connection free does its own job at
 hand-over; jobs that arrive meanwhile queue up, and the first of them then commits them all.
 """
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,6 +40,8 @@ class Writer:
     def __init__(self) -> None:
         self.connection = private.create()
         self._lock = threading.Lock()
+        #: Held while the connection is in use.
+        self.in_use = threading.RLock()
         self._queue: list[_Ticket] = []
         self._busy = False
         self._closed = False
@@ -53,7 +56,8 @@ class Writer:
         if not leads:
             self._await_turn(ticket)
         if not ticket.done:
-            self._lead()
+            with self.in_use:
+                self._lead()
         if ticket.error is not None:
             raise ticket.error
         return ticket.result
@@ -172,3 +176,29 @@ def shared() -> Iterator[None]:
                 closing, _writers = _writers, None
                 for one in closing:
                     one.close()
+
+
+_forking = threading.local()
+#: Collecting the parent's connections in a forked child would close them for the parent too.
+_inherited: list[object] = []
+
+
+def _before_fork() -> None:
+    """SQLite counts a process's locks in memory, so a child would wait for one held just now."""
+    first = current(for_worker=True)
+    is_sqlite = first and first.connection.vendor == "sqlite"
+    _forking.held = first if first and is_sqlite and first.in_use.acquire(timeout=5) else None
+
+
+def _in_parent() -> None:
+    if held := getattr(_forking, "held", None):
+        held.in_use.release()
+
+
+def _in_child() -> None:
+    global _writers, _users, _users_lock
+    _inherited.append(_writers)
+    _writers, _users, _users_lock = None, 0, threading.Lock()
+
+
+os.register_at_fork(before=_before_fork, after_in_parent=_in_parent, after_in_child=_in_child)

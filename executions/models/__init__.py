@@ -1,5 +1,5 @@
 from executions.models.artifact import Artifact, ArtifactUse
-from executions.models.bookkeeping import AwaitedTree, TreeSize, Waiter
+from executions.models.bookkeeping import AwaitedTree, PendingFailure, TreeSize, Waiter
 from executions.models.event import Event
 from executions.models.execution import Execution, ExecutionQuerySet
 
@@ -10,6 +10,7 @@ __all__ = [
     "Event",
     "Execution",
     "ExecutionQuerySet",
+    "PendingFailure",
     "TreeSize",
     "Waiter",
 ]

@@ -2,6 +2,7 @@
 
 from django.db import models
 
+from executions.fields import MomentField
 from executions.models.execution import Execution
 
 
@@ -31,6 +32,23 @@ class AwaitedTree(models.Model):
 
     def __str__(self) -> str:
         return f"#{self.waiter_id} waits for the tree of #{self.root_id}"
+
+
+class PendingFailure(models.Model):
+    """A failed child whose parent may yet ask for its result. If it does not, this is logged."""
+
+    execution = models.OneToOneField(
+        Execution, models.CASCADE, primary_key=True, related_name="+", db_constraint=False
+    )
+    parent = models.ForeignKey(Execution, models.DO_NOTHING, related_name="+", db_constraint=False)
+    due_at = MomentField()
+
+    class Meta:
+        db_table = "attune_pending_failure"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"#{self.parent_id} has not read the failure of #{self.execution_id}"
 
 
 class TreeSize(models.Model):

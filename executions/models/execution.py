@@ -14,7 +14,7 @@ from executions.statuses import FINAL, LIVE, CancelPolicy, Kind, Status, WaitRea
 from executions.text import NAME_LENGTH
 
 SUMMARY_LENGTH = 300
-VALUE_FIELDS = ("stored_parameters", "stored_result", "stored_error")
+VALUE_FIELDS = ("stored_parameters", "stored_result", "stored_error", "captured")
 
 # The conditions of two partial indexes, which SQLite uses only if a query repeats them.
 UNUSUAL_KIND = Q(kind="graph") | Q(kind="dataflow")
@@ -131,6 +131,8 @@ class Execution(models.Model):
 
     #: The parameters are plain data that the worker must still convert by the signature.
     unconverted = models.BooleanField(default=False)
+    #: On a root: what each middleware captured for the whole tree, by its dotted path.
+    captured = JSONTextField(null=True)
     stored_error = models.TextField(null=True)
     stored_parameters = models.TextField(default="{}")
     stored_result = models.TextField(null=True)

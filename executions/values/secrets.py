@@ -25,8 +25,9 @@ class Hidden:
 
 
 @contextmanager
-def scope() -> Iterator[None]:
-    token = _known.set(set())
+def scope(shared: set[str] | None = None) -> Iterator[None]:
+    """`shared` is what `known` gave in another thread."""
+    token = _known.set(set() if shared is None else shared)
     try:
         yield
     finally:

@@ -1,6 +1,7 @@
 import pytest
 
 import workflows
+from executions.signals import execution_ended
 from workflows import Handle, current, step, workflow
 from workflows.testing import InlineWorker
 
@@ -14,7 +15,10 @@ def with_twins(*names):
 
 
 def test_each_exported_name_is_the_thing_of_that_name():
-    assert [getattr(workflows, name).__name__ for name in dir(workflows)] == workflows.__all__
+    names = {name: getattr(workflows, name) for name in dir(workflows)}
+    assert list(names) == workflows.__all__
+    assert names.pop("execution_ended") is execution_ended
+    assert [thing.__name__ for thing in names.values()] == list(names)
 
 
 def test_no_attribute_is_public_by_accident():
@@ -24,7 +28,7 @@ def test_no_attribute_is_public_by_accident():
     starts = with_twins("call", "start", "map")
     assert public(workflow(lambda: None)) == {"ref", "definition", "options", *starts}
     assert public(InlineWorker()) == {"advance", "run_one", "run_until_idle"}
-    facts = {"execution_id", "attempt", "idempotency_key", "cancelled"}
+    facts = {"execution_id", "ref", "step", "attempt", "idempotency_key", "cancelled"}
     assert public(current()) == {"progress", *facts}
 
 

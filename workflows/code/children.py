@@ -119,6 +119,7 @@ def _await_any(
                 return _conclude(frame, record, ordered, shape, return_exceptions)
         elif live := claim.write(lambda: waiting.watch(claim.id, distinct)):
             if is_over:
+                claim.write(lambda: waiting.watch(claim.id, []))  # or it would seem to wait still
                 raise _overdue(live)
             first = min(live)
             wait = Wait.child(first, live[first]) if len(ids) == 1 else Wait.children(len(ids))

@@ -100,6 +100,10 @@ class Frame(ClaimCaller):
         return self.record.step_id or None
 
     @property
+    def step_name(self) -> str | None:
+        return self.record.name if self.parent else None
+
+    @property
     def attempt(self) -> int:
         return self.record.attempts if self.parent else super().attempt
 

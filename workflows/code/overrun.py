@@ -10,6 +10,10 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import Future, wait
 from typing import TYPE_CHECKING, Any
 
+# Django keeps the language and time zone in asgiref's `Local`, which a copied context does not
+# bring to another thread. This does, and asgiref has no public name for it.
+from asgiref.sync import _restore_context
+
 from workflows.runtime import connections
 
 if TYPE_CHECKING:
@@ -41,6 +45,7 @@ def within(frame: Frame, seconds: float, body: Callable[[], Any]) -> Any:
     outcome: Future[Any] = Future()
 
     def run() -> None:
+        _restore_context(context)
         try:
             outcome.set_result(body())
         except BaseException as error:
@@ -54,6 +59,7 @@ def within(frame: Frame, seconds: float, body: Callable[[], Any]) -> Any:
     if not wait([outcome], min(seconds, threading.TIMEOUT_MAX)).done:
         expire(frame)
         frame.give_up_if_told()
+    _restore_context(context)
     if (error := outcome.exception()) is not None:  # `result` overlooks one that is false
         raise error
     return outcome.result()
@@ -69,10 +75,14 @@ async def awithin(frame: Frame, seconds: float, body: Callable[[], Awaitable[Any
 
 
 def _measured(frame: Frame, seconds: float, body: Callable[[], Any]) -> Any:
-    """Under test the step stays on the test's thread and connection, and is judged afterwards."""
+    """Under test the step stays on the test's thread and connection, and runs until it returns."""
     began = time.monotonic()
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire, [frame])
+    timer.name, timer.daemon = "attune-step-timeout", True
+    timer.start()
     try:
         return body()
     finally:
+        timer.cancel()
         if time.monotonic() - began > seconds:
             expire(frame)

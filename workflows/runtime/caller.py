@@ -34,6 +34,10 @@ SLEEP_SLICE_SECONDS = 0.1
 
 class ClaimCaller(Caller):
     claim: Claim
+    #: Whether its attempt has an outcome.
+    closed = False
+    #: True for a step that has run out of time, or stands in one that has.
+    overrun: object = None
 
     def __init__(self, claim: Claim) -> None:
         self.claim = claim
@@ -156,9 +160,9 @@ class ClaimCaller(Caller):
         self.claim.check()
         return True
 
-    def _create(self, starts: list[Start]) -> list[int]:
+    def _create(self, starts: list[Start], awaited: bool = False) -> list[int]:
         def create() -> list[int]:
-            origin = Origin(self.claim.id, self.step_id)
+            origin = Origin(self.claim.id, self.step_id, awaited)
             return [one.id for one in starting.create(starts, origin)]
 
         try:

@@ -50,6 +50,9 @@ class Claim:
         self.unwinding = False
         #: The worker is shutting down, or gave up on the database.
         self.leaving = False
+        #: What it failed with, once that has been recorded.
+        self.error: BaseException | None = None
+        self.is_over = False
         self._interrupters: list[Callable[[], None]] = []
         self._lock = threading.Lock()
         self._take(row)
@@ -219,7 +222,8 @@ class Claim:
         lease = self.lease
         soon = until is None or wait.reason not in ("until", "retry")
         soon = soon or clock.until(until or clock.now()) < conf().LINGER_SECONDS
-        spot = self.host.spot_for(lease) if linger and soon else None
+        # Middleware must be left at a wait and entered anew, which takes unwinding the code.
+        spot = self.host.spot_for(lease) if linger and soon and not self.middleware else None
 
         def park() -> bool:
             work()
@@ -266,6 +270,7 @@ class Claim:
         lease = self.lease
         self.guard(self.journal.flush, lease)
         self.write(lambda: attempts.fail(lease, failure, retryable=retryable))
+        self.error = failure.error
         self._let_go()
 
     def release(self, why: str = "its worker is stopping", delay: float = 0) -> None:

@@ -2,16 +2,21 @@
 
 import logging
 from contextlib import suppress
+from functools import cache
 
+from executions.conf import conf
+from executions.db.failures import is_transient
 from executions.ending import Failure
 from executions.leases import Claimed
 from executions.values import secrets
 from workflows.drivers import driver_for
 from workflows.errors import LoadError
 from workflows.retries import is_worth_retrying
-from workflows.runtime import connections, logs
+from workflows.runtime import connections, forking, inheritance, logs
+from workflows.runtime.caller import ClaimCaller
 from workflows.runtime.claim import Claim, Stop
 from workflows.runtime.host import Host
+from workflows.runtime.wrapping import Wrapping
 
 logger = logging.getLogger("attune.worker")
 
@@ -20,7 +25,7 @@ TROUBLE_SECONDS = 5.0
 
 
 def execute(row: Claimed, host: Host) -> None:
-    logs.capture()
+    _install()
     connections.refresh()
     claim = Claim(row, host)
     with secrets.scope():
@@ -30,18 +35,49 @@ def execute(row: Claimed, host: Host) -> None:
         except Exception:
             logger.exception("Could not record how %s ended.", claim.actor)
             claim.release("its outcome could not be recorded", TROUBLE_SECONDS)
+        except BaseException as error:
+            forking.exit_if_forked(error)
+            raise
         finally:
+            claim.is_over = True
             claim.release()
+
+
+@cache
+def _install() -> None:
+    logs.capture()
+    inheritance.install()
 
 
 def _advance(claim: Claim) -> None:
     try:
         claim.check_deadline()
-        if (kind := claim.definition.kind) != claim.row.kind:
-            raise LoadError(f"it was started as kind {claim.row.kind}, and is now of kind {kind}")
-        driver_for(claim.row.kind).advance(claim)
+        if conf().MIDDLEWARE:
+            _drive_wrapped(claim)
+        else:
+            _drive(claim)
     except BaseException as error:
         if isinstance(error, Stop) or claim.host.is_interruption(error):
             raise
         if not claim.unwinding:
             claim.fail(Failure.of(error), retryable=is_worth_retrying(error))
+
+
+def _drive_wrapped(claim: Claim) -> None:
+    try:
+        claim.middleware = Wrapping.of(claim)
+        if claim.middleware:
+            claim.middleware.wrap(lambda who: _drive(claim), ClaimCaller(claim))
+        else:
+            _drive(claim)
+    except Exception as error:
+        if not is_transient(error):
+            raise
+        connections.refresh(force=True)
+        claim.release("the database failed under its middleware", TROUBLE_SECONDS)
+
+
+def _drive(claim: Claim) -> None:
+    if (kind := claim.definition.kind) != claim.row.kind:
+        raise LoadError(f"it was started as kind {claim.row.kind}, and is now of kind {kind}")
+    driver_for(claim.row.kind).advance(claim)

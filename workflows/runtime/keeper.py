@@ -10,6 +10,7 @@ from django.db import Error
 from executions import bus, clock, db, leases
 from executions.conf import conf
 from executions.leases import Lease, LeaseLost
+from executions.reporting import delivery
 from workflows import catalog, registry
 from workflows.models import WorkerRecord
 from workflows.runtime import connections
@@ -56,6 +57,7 @@ class Keeper(Host):
             try:
                 yield
             finally:
+                delivery.finish()
                 for event in (self.giving_up, self._closed, self._stirred):
                     event.set()
                 with self._has_claims:

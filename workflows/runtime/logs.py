@@ -9,10 +9,14 @@ import logging
 import traceback
 from typing import Any
 
+from executions.reporting import tracebacks
 from executions.values import secrets
+from executions.values.exceptions.records import message_of
 from workflows import context
 
 _NOT_THE_USERS = ("attune.", "django.db.", "asyncio", "psycopg")
+#: Their tracebacks pass through frames that hold executions' stored values.
+_OF_THE_RUNTIME = ("attune.worker", "attune.celery", "attune.schedules")
 
 
 @functools.cache
@@ -21,8 +25,11 @@ def capture() -> None:
 
     def factory(*args: Any, **kwargs: Any) -> logging.LogRecord:
         record = make(*args, **kwargs)
-        if context.caller().claim is not None and record.name is not None:
-            _take(record)
+        if record.name is not None:
+            if context.caller().claim is not None or secrets.known():
+                _take(record)
+            elif record.exc_info and record.name in _OF_THE_RUNTIME:
+                _hide_variables(record)
         return record
 
     logging.setLogRecordFactory(factory)
@@ -30,7 +37,7 @@ def capture() -> None:
 
 def _take(record: logging.LogRecord) -> None:
     ours = record.name.startswith(_NOT_THE_USERS)
-    if ours and not secrets.known():
+    if ours and not secrets.known() and not record.exc_info:
         return
     try:
         message = record.getMessage()
@@ -41,9 +48,18 @@ def _take(record: logging.LogRecord) -> None:
     if secrets.within(message):
         message = record.msg = secrets.mask(message)
         record.args = None
-    if secrets.within(detail):
-        detail = record.exc_text = secrets.mask(detail)
-        record.exc_info = None
+    if error is not None and (secrets.known() or record.name in _OF_THE_RUNTIME):
+        detail = secrets.mask(detail)
+        _hide_variables(record)
     who = context.caller()
     if who.claim and not ours and (place := who.log_place()):
         who.claim.journal.log(who.claim.lease, place, record.levelno, message, detail)
+
+
+def _hide_variables(record: logging.LogRecord) -> None:
+    """An error tracker sends the variables of each frame, and a secret may be in any of them."""
+    if record.exc_info and (error := record.exc_info[1]) is not None:
+        text = secrets.mask("".join(traceback.format_exception(error)))
+        kind = type(error)
+        safe = tracebacks.rebuild(kind, kind.__name__, secrets.mask(message_of(error)), text)
+        record.exc_info, record.exc_text = (type(safe), safe, safe.__traceback__), text.rstrip()

@@ -6,6 +6,7 @@ from datetime import timedelta
 from executions import clock, db
 from executions.db import statements
 from executions.db.sql import moment
+from executions.reporting import unhandled
 from workflows.models import WorkerRecord
 from workflows.runtime import timeouts
 from workflows.runtime.pruning import Pruning
@@ -14,7 +15,7 @@ from workflows.schedules.scheduler import Scheduler
 
 #: How often `Upkeep.run` should be called.
 INTERVAL_SECONDS = 0.2
-SWEEP_SECONDS = 60.0
+SWEEP_SECONDS = 15.0
 #: A dead worker stays on the list this long, for whoever wonders where it went.
 REMEMBER_WORKERS = timedelta(hours=1)
 
@@ -38,5 +39,6 @@ class Upkeep:
             self._sweep_at = time.monotonic() + SWEEP_SECONDS
             gone = WorkerRecord.objects.filter(expires_at__lt=clock.now() - REMEMBER_WORKERS)
             db.write(gone.delete)
+            unhandled.report_overdue()
         for chore in self._chores:
             chore()

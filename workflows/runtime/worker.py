@@ -1,5 +1,6 @@
 """The embedded worker."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -12,6 +13,7 @@ from executions.conf import conf
 from executions.db import writer
 from executions.event_loop import in_event_loop
 from executions.text import checked_name
+from workflows import capturing
 from workflows.definitions import check_concurrency
 from workflows.runtime import connections, upkeep
 from workflows.runtime.dispatcher import Dispatcher
@@ -22,6 +24,11 @@ T = TypeVar("T")
 EVERY_QUEUE = "*"
 #: How long interrupted code gets to unwind before its execution is handed back without it.
 UNWIND_SECONDS = 0.25
+
+#: Those that are running. A worker that the garbage collector took would stop its heartbeat.
+_started: set["Worker"] = set()
+#: Those of the parent process. A forked child has none of their threads, and must not stop them.
+_inherited: list[ExitStack | None] = []
 
 
 class Worker:
@@ -57,7 +64,9 @@ class Worker:
         """Raises if the database cannot be reached. Later outages are sat out."""
         if self._running:
             raise RuntimeError("this worker is already running")
+        capturing.installed()
         self._running = _apart_from_event_loop(self._start)
+        _started.add(self)
         return self
 
     def _start(self) -> ExitStack:
@@ -82,8 +91,19 @@ class Worker:
     def stop(self) -> None:
         """Give steps in flight `SHUTDOWN_SECONDS` to finish, and hand back everything else."""
         running, self._running = self._running, None
+        _started.discard(self)
         if running:
             _apart_from_event_loop(running.close)
+
+
+def _disown_workers() -> None:
+    while _started:
+        worker = _started.pop()
+        _inherited.append(worker._running)
+        worker._running = None
+
+
+os.register_at_fork(after_in_child=_disown_workers)
 
 
 def _apart_from_event_loop(call: Callable[[], T]) -> T:

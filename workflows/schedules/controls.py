@@ -6,6 +6,7 @@ from typing import TypeVar
 from executions import clock, db
 from executions.errors import NotFound
 from executions.text import NAME_LENGTH, storable
+from workflows import capturing
 from workflows.models import Schedule
 from workflows.schedules import firing
 from workflows.schedules.cron import Cron
@@ -41,7 +42,8 @@ def resume(name: str, *, actor: str = "") -> bool:
 
 def fire(name: str, *, actor: str = "") -> int:
     """Start a run now, even if it is paused or its last run is live, and return the run's id."""
-    return _change(name, lambda schedule: firing.start_run(schedule, clock.now(), actor))
+    captured = capturing.capture()
+    return _change(name, lambda schedule: firing.start_run(schedule, clock.now(), actor, captured))
 
 
 def _change(name: str, change: Callable[[Schedule], T]) -> T:

@@ -18,6 +18,7 @@ from executions.models.execution import SUMMARY_LENGTH
 from executions.text import NAME_LENGTH, storable
 from executions.values import secrets
 from workflows import operations
+from workflows.capturing import Captured
 from workflows.models import Schedule
 from workflows.schedules.cron import Cron
 
@@ -34,12 +35,16 @@ def fire_if_due(name: str) -> None:
         logger.warning("The schedule %s started no run: %s", name, note)
 
 
-def start_run(schedule: Schedule, at: datetime, actor: str) -> int:
+def start_run(
+    schedule: Schedule, at: datetime, actor: str, captured: Captured | None = None
+) -> int:
     """The caller holds the schedule's row, and saves it."""
     parameters = values.load(schedule.stored_parameters)
     if schedule.time_parameter:
         parameters[schedule.time_parameter] = at
-    run = operations.start(schedule.action_ref, parameters, queue=schedule.queue, actor=actor)
+    run = operations.start(
+        schedule.action_ref, parameters, queue=schedule.queue, actor=actor, captured=captured
+    )
     schedule.last_at, schedule.last_execution_id, schedule.note = clock.now(), run.id, ""
     return run.id
 

@@ -1,6 +1,8 @@
 import asyncio
+import gc
 import threading
 import time
+import weakref
 
 import pytest
 from django.db import connection, transaction
@@ -240,3 +242,15 @@ def test_one_bad_execution_does_not_stop_the_worker(column):
     with Worker(concurrency=1):
         assert failure(get(bad.id)).status == "failed"
         assert job.start().result(timeout=20) == "fine"
+
+
+def test_a_worker_that_nobody_refers_to_runs_until_it_is_stopped(transactional_db):
+    started = weakref.ref(Worker().start())
+    gc.collect()
+    try:
+        assert "attune-heartbeat" in [thread.name for thread in threading.enumerate()]
+        assert action(lambda: 1).start().result(PATIENCE_SECONDS) == 1
+    finally:
+        started().stop()
+    gc.collect()
+    assert started() is None

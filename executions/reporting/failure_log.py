@@ -1,0 +1,121 @@
+"""Writes a failure to the logger `attune.failures`, for the terminal, Sentry and `mail_admins`."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from django.conf import settings
+from django.urls import reverse, set_script_prefix
+
+from executions import db, values
+from executions.conf import conf
+from executions.errors import AttuneError
+from executions.models import Execution
+from executions.reporting import tracebacks, trackers
+from executions.reporting.delivery import Channel
+from executions.transitions import with_ids
+
+logger = logging.getLogger("attune.failures")
+
+_channel = Channel("logs of failures")
+
+_CAUSE = ("cause", "cause__action_ref", "cause__stored_error")
+
+
+@dataclass(frozen=True)
+class _Cause:
+    id: int
+    ref: str
+    #: It holds its secrets, and an error tracker may print any variable on the stack.
+    stored_error: str | None = field(repr=False)
+
+
+def after_commit(ids: list[int]) -> None:
+    """The errors are read now, because a resume would clear them."""
+    if not ids:
+        return
+    rows = with_ids(ids).values_list("id", "action_ref", "status", "stored_error", *_CAUSE)
+    tasks = []
+    for own_id, ref, status, own_error, cause_id, cause_ref, cause_error in rows.order_by("id"):
+        cause = _Cause(cause_id, cause_ref, cause_error)
+        cause = cause if cause_error else _Cause(own_id, ref, own_error)
+        tasks.append(partial(_log, own_id, ref, status, cause))
+    _channel.after_commit(tasks)
+
+
+@contextmanager
+def left_to_caller(execution_id: int) -> Iterator[None]:
+    """For a command that waits for this execution, and reports its failure itself."""
+
+    def is_another(record: logging.LogRecord) -> bool:
+        return getattr(record, "execution_id", None) != execution_id
+
+    logger.addFilter(is_another)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_another)
+
+
+def _log(execution_id: int, ref: str, status: str, cause: _Cause) -> None:
+    if not logger.isEnabledFor(logging.ERROR):
+        return
+    cause, error, text = _deepest(cause)
+    url = _url(execution_id)
+    record = logger.makeRecord(
+        logger.name,
+        logging.ERROR,
+        __file__,
+        0,
+        "%s #%s %s%s: %s%s",
+        (
+            ref,
+            execution_id,
+            "timed out" if status == "timeout" else "failed",
+            "" if cause.id == execution_id else f" in {cause.ref} #{cause.id}",
+            tracebacks.summary(error),
+            f" ({url})" if url else "",
+        ),
+        (type(error), error, error.__traceback__),
+        extra={"execution_id": execution_id, "ref": ref, "status": status, "url": url},
+    )
+    record.exc_text = text.rstrip() or None
+    trackers.log(logger, record)
+
+
+def _deepest(cause: _Cause) -> tuple[_Cause, BaseException, str]:
+    """The row of an action that failed with its child's error does not name that child."""
+    seen = {cause.id}
+    while True:
+        error = _load(cause.stored_error)
+        child = getattr(error, "execution_id", None) if isinstance(error, AttuneError) else None
+        below = _cause_of(child) if isinstance(child, int) else None
+        if below is None or below.id in seen:
+            break
+        seen.add((cause := below).id)
+    shown = values.show(cause.stored_error)
+    kind = Exception if error is None else type(error)
+    stand_in = tracebacks.rebuild(kind, shown["type"], shown["message"], shown["traceback"])
+    return cause, stand_in, shown["traceback"]
+
+
+def _load(stored: str | None) -> Any:
+    with suppress(Exception):  # this process need not have its class
+        return values.load(stored)
+
+
+def _cause_of(execution_id: int) -> _Cause | None:
+    rows = Execution.objects.filter(id=execution_id, cause__stored_error__isnull=False)
+    row = db.read(rows.values_list(*_CAUSE).first)
+    return _Cause(*row) if row else None
+
+
+def _url(execution_id: int) -> str:
+    try:
+        set_script_prefix(settings.FORCE_SCRIPT_NAME or "/")
+        return f"{conf().SITE_URL}".rstrip("/") + reverse("attune:execution", args=[execution_id])
+    except Exception:  # the pages are not mounted, or this process cannot import them
+        return ""

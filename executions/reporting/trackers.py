@@ -1,0 +1,46 @@
+"""Hands a record to the project's mail to admins and to Sentry, where logging alone would not."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+
+from django.utils.log import AdminEmailHandler
+
+
+def log(logger: logging.Logger, record: logging.LogRecord) -> None:
+    """As `logger.handle`, but one handler's error neither escapes nor keeps it from the rest."""
+    if not logger.filter(record):
+        return
+    for deliver in (_call_handlers, _mail_admins):
+        try:
+            deliver(logger, record)
+        except Exception:
+            logging.Handler().handleError(record)
+
+
+def _call_handlers(logger: logging.Logger, record: logging.LogRecord) -> None:
+    """From version 3, Sentry makes no event of a logged error unless it is told to."""
+    sentry = sys.modules.get("sentry_sdk")
+    earlier = sentry and sentry.last_event_id()
+    try:
+        logger.callHandlers(record)
+    finally:
+        if sentry and sentry.last_event_id() == earlier:
+            import_module("sentry_sdk.integrations.logging").EventHandler().handle(record)
+
+
+def _mail_admins(logger: logging.Logger, record: logging.LogRecord) -> None:
+    """Django mails only for its own loggers. A project that has set ours up has had its say."""
+    if logger.handlers or not logger.propagate or any(_mailing(logger)):
+        return
+    for handler in _mailing(logging.getLogger("django.request")):
+        if record.levelno >= handler.level:
+            handler.handle(record)
+            return
+
+
+def _mailing(logger: logging.Logger | None) -> Iterator[logging.Handler]:
+    while logger:
+        yield from (one for one in logger.handlers if isinstance(one, AdminEmailHandler))
+        logger = logger.parent if logger.propagate else None

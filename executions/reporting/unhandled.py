@@ -1,0 +1,75 @@
+"""Decides which failures nobody is waiting for. Those are logged.
+
+A failure that a workflow waits for is that workflow's to handle or to pass on, so only the top
+of a chain of failures is logged. A parent that has started a child may still ask for its result,
+so such a failure is pending until the parent reads it or ends, or `GRACE_SECONDS` pass.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from executions import clock, db
+from executions.db.sql import Among
+from executions.models import Execution, ExecutionQuerySet, PendingFailure, Waiter
+from executions.reporting import failure_log
+from executions.statuses import Status
+from executions.transitions import with_ids
+
+if TYPE_CHECKING:
+    from executions.ending import Ended
+
+GRACE_SECONDS = 60.0
+BATCH = 500
+
+_FAILURES = (Status.FAILED, Status.TIMEOUT)
+
+
+def report(ended: list[Ended]) -> None:
+    """Call it in the transaction that ended them, before their waiters are woken."""
+    if parents := [one.id for one in ended if one.has_pending_failures]:
+        _give_up_on(PendingFailure.objects.filter(Among("parent_id", parents)))
+    if failed := [one.id for one in ended if one.status in _FAILURES]:
+        unawaited = _unawaited(failed)
+        found = list(unawaited.values_list("id", "parent_id", "parent__ended_at"))
+        due_at = clock.after(GRACE_SECONDS)
+        pending = {
+            child: PendingFailure(execution_id=child, parent_id=parent, due_at=due_at)
+            for child, parent, parent_ended_at in found
+            if parent and not parent_ended_at
+        }
+        PendingFailure.objects.bulk_create(pending.values(), ignore_conflicts=True)
+        failure_log.after_commit([row[0] for row in found if row[0] not in pending])
+
+
+def report_overdue() -> None:
+    due = PendingFailure.objects.filter(due_at__lte=clock.now())
+    roots = due.values_list("execution__root", flat=True).distinct()[:BATCH]
+    for root_id in db.read(lambda: list(roots.all())):
+        db.write(partial(_give_up_on, due.filter(execution__root=root_id)), [root_id])
+
+
+def dismiss(ids: list[int]) -> None:
+    """For failures that an action has been given. A workflow's steps record that themselves."""
+    PendingFailure.objects.filter(Among("execution_id", ids)).delete()
+
+
+def _give_up_on(pending: QuerySet[PendingFailure]) -> None:
+    ids = list(pending.values_list("execution", flat=True))
+    dismiss(ids)
+    failure_log.after_commit(list(_unawaited(ids).values_list("id", flat=True)))
+
+
+def _unawaited(ids: list[int]) -> ExecutionQuerySet:
+    called = Execution.objects.filter(id=OuterRef("parent"), ended_at=None)
+    watched = Waiter.objects.filter(target=OuterRef("id"), waiter__ended_at=None)
+    return (
+        with_ids(ids)
+        .filter(status__in=_FAILURES, noticed_step_id=None)
+        .exclude(Q(awaited=True, superseded=0) & Exists(called))
+        .exclude(Exists(watched))
+        .order_by("id")
+    )

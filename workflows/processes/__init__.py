@@ -1,0 +1,1 @@
+"""Subprocesses that end with the step or action that started them."""

@@ -1,0 +1,42 @@
+"""Copies a process's stderr to its step's log, line by line, with secrets masked."""
+
+import codecs
+import logging
+import re
+
+from executions.conf import conf
+from executions.values import secrets
+from workflows.callers import Caller
+
+#: Kept of a line beyond what the log stores, so that the cut does not fall inside a secret.
+MARGIN = 64 * 1024
+#: A shorter line of a secret, such as a brace, says nothing, and would be masked everywhere.
+SHORTEST_SECRET_LINE = 4
+
+_LINE_END = re.compile(r"[\r\n]")
+
+
+class StderrLog:
+    def __init__(self, who: Caller, encoding: str) -> None:
+        self._who = who
+        self._decode = codecs.getincrementaldecoder(encoding)("replace").decode
+        self._line = ""
+
+    def write(self, data: bytes) -> None:
+        """An empty `data` is the end."""
+        *lines, rest = _LINE_END.split(self._line + self._decode(data, not data))
+        self._line = rest[: conf().MAX_LOG_LINE_LENGTH + MARGIN] if data else ""
+        claim, place = self._who.claim, self._who.log_place()
+        if claim is None or place is None:
+            return
+        hidden = _lines_of_secrets()
+        for line in filter(str.strip, lines if data else [rest]):
+            masked = secrets.mask(secrets.mask(line), [one for one in hidden if one in line])
+            claim.journal.log(claim.lease, place, logging.INFO, masked)
+
+
+def _lines_of_secrets() -> list[str]:
+    """A secret of several lines, such as a private key, is in no one line of the log."""
+    split = [_LINE_END.split(secret) for secret in tuple(secrets.known() or ())]
+    lines = [line.strip() for parts in split if len(parts) > 1 for line in parts]
+    return [line for line in lines if len(line) >= SHORTEST_SECRET_LINE]

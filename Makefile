@@ -10,10 +10,18 @@ SEED ?= 1
 SOAK = $(BIN)/python -m tests.soak --seed $(SEED) $(if $(TREES),--trees $(TREES))
 # Makes every target given, even after one has failed.
 EACH = $(MAKE) --no-print-directory --keep-going
+# Between them, these use every library that the product depends on.
+LOWEST_TESTS = tests/executions/test_values.py tests/executions/test_writer.py \
+	tests/neighbours/test_opentelemetry.py \
+	$(addprefix tests/workflows/, core graph/test_files.py graph/test_expressions.py \
+		graph/test_validation.py code/test_signals.py schedules/test_declarations.py \
+		schedules/test_firing.py celery/test_delivery.py) \
+	$(addprefix tests/attune_web/, api/test_reading.py api/test_bad_input.py api/test_openapi.py \
+		api/test_stream.py commands/test_looking.py commands/test_serve.py dashboard/test_pages.py)
 LINTS = lint-code lint-format lint-types lint-imports lint-migrations
 
 .PHONY: demo test test-postgresql test-browser test-broker test-packaging test-neighbours
-.PHONY: lint $(LINTS) screenshots bench soak soak-short
+.PHONY: test-lowest lint $(LINTS) screenshots bench soak soak-short
 .PHONY: soak-sqlite soak-postgresql soak-network soak-redis soak-rabbitmq soak-unfenced
 
 demo: $(VENV)/.has-run
@@ -21,7 +29,8 @@ demo: $(VENV)/.has-run
 
 test: $(VENV)/.has-test
 	$(PYTEST) -m "$(PLAIN)"
-	@echo "Not run: make test-postgresql, test-browser, test-broker, test-packaging and test-neighbours."
+	@echo "Not run: make test-postgresql, test-browser, test-broker, test-packaging," \
+		"test-neighbours and test-lowest."
 
 test-postgresql: $(VENV)/.has-test
 	@test -n "$$ATTUNE_TEST_DATABASE_URL" || { echo "Set ATTUNE_TEST_DATABASE_URL."; exit 1; }
@@ -38,6 +47,11 @@ test-packaging: $(VENV)/.has-dev
 test-neighbours:
 	@$(MAKE) --no-print-directory $(VENV)-neighbours/.has-neighbours VENV=$(VENV)-neighbours
 	$(VENV)-neighbours/bin/python -m pytest -q -m neighbours
+
+# A short pass on the lowest versions that pyproject.toml allows, also in an environment of its own.
+test-lowest:
+	@$(MAKE) --no-print-directory $(VENV)-lowest/.has-lowest VENV=$(VENV)-lowest
+	$(VENV)-lowest/bin/python -m pytest -q $(LOWEST_TESTS)
 
 # On SQLite, and then on PostgreSQL if ATTUNE_TEST_DATABASE_URL is set.
 bench: $(VENV)/.has-bench
@@ -93,6 +107,13 @@ $(BIN)/python:
 
 $(VENV)/.has-run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.has-lowest: pyproject.toml constraints.txt scripts/floors.py | $(BIN)/python
+	$(BIN)/python scripts/floors.py > $(VENV)/floors.txt
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt \
+		--constraint $(VENV)/floors.txt \
+		--editable ".[celery,opentelemetry,test]" opentelemetry-sdk
 	@touch $@
 
 # Each of these extras includes `test`.

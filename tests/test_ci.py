@@ -86,8 +86,8 @@ def test_a_test_that_every_pass_skips_fails_the_run(ci):
     assert ci(files) == (1, set(), "0 passed, 1 failed, 0 skipped")
 
 
-@pytest.mark.parametrize(("target", "checks"), [("lint", 5), ("soak", 5), ("soak-short", 5)])
-def test_every_check_of_a_target_runs_after_the_first_fails(tmp_path, target, checks):
+@pytest.mark.parametrize("target", ["lint", "soak", "soak-short"])
+def test_every_check_of_a_target_runs_after_the_first_fails(tmp_path, target):
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
         shutil.copy(ROOT / name, tmp_path)
     programs = tmp_path / ".venv/bin"
@@ -96,5 +96,6 @@ def test_every_check_of_a_target_runs_after_the_first_fails(tmp_path, target, ch
         (programs / name).write_text("#!/bin/sh\necho checked\n! mkdir first 2>/dev/null\n")
         (programs / name).chmod(0o755)
     (tmp_path / ".venv/.has-dev").touch()
-    done = run(tmp_path, "make", target)
-    assert done.returncode != 0 and done.stdout.splitlines().count("checked") == checks
+    failing, passing = run(tmp_path, "make", target), run(tmp_path, "make", target)
+    assert failing.returncode != 0 and passing.returncode == 0
+    assert failing.stdout.count("checked") == passing.stdout.count("checked") > 3

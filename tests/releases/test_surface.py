@@ -47,9 +47,13 @@ def test_the_entry_points_and_extras_remain(old, today):
         for side in (old, today)
     )
     assert set(was["optional-dependencies"]) <= set(now["optional-dependencies"])
-    assert list(losses({key: was[key] for key in ("name", "scripts", "entry-points")}, now)) == []
-    for module in was["entry-points"]["pytest11"].values():
-        today.run("-c", f"from {module} import attune")
+    assert list(losses({key: was[key] for key in ("name", "scripts")}, now)) == []
+    for group, entries in was["entry-points"].items():
+        assert set(entries) <= set(now["entry-points"][group])
+    # A project may load the plugin by its entry point, or by naming the released module.
+    for name, module in was["entry-points"]["pytest11"].items():
+        for one in {module, now["entry-points"]["pytest11"][name]}:
+            today.run("-c", f"from {one} import attune")
     for target in was["scripts"].values():
         program = f"import pkgutil; pkgutil.resolve_name({target!r})()"
         before, after = (side.run("-c", program, "--help") for side in (old, today))

@@ -1,8 +1,9 @@
-"""Any program, cut off at any commit, ends as it would have undisturbed."""
+"""Any program, cut off at any commit, ends as it would have undisturbed, and as plain Python."""
 
 import os
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import timedelta
+from functools import partial
 from itertools import count
 
 import pytest
@@ -13,8 +14,9 @@ from hypothesis import strategies as st
 from executions import clock, leases
 from executions.db import transactions
 from executions.db.jobs import Mode
-from executions.models import Execution
-from tests.support.runs import steps
+from tests.shop.models import Order
+from tests.support import programs
+from tests.support.runs import row, steps
 from workflows import ExecutionFailed, current, gather, receive, send, sleep, step, workflow
 from workflows.models import WorkflowStep
 from workflows.runtime import rescue
@@ -46,7 +48,16 @@ PROGRAMS = blocks(
 )
 
 
+def already_finished():
+    """The record of the step that is running, if that says that it has ended."""
+    who = current()
+    own = WorkflowStep.objects.filter(execution=who.execution_id, step_id=who._who.step_id)
+    return own.filter(status__in=("succeeded", "failed"))
+
+
 class Interpreter:
+    """Its steps may fail more often than they are retried, which a parent's retry can heal."""
+
     def __init__(self):
         self.child = workflow(name="program")(lambda block: self.run(block))
         self.ran_again = []
@@ -58,8 +69,7 @@ class Interpreter:
         @step(retries=retries, retry_delay=retries % 2)
         def work(label):
             who = current()
-            own = WorkflowStep.objects.filter(execution=who.execution_id, step_id=who._who.step_id)
-            self.ran_again += own.filter(status__in=("succeeded", "failed"))
+            self.ran_again += already_finished()
             found = self.run(block)
             if who.attempt <= failures:
                 raise OSError(who.attempt)
@@ -109,6 +119,7 @@ class Saboteur:
 
     def __init__(self, run):
         self.run, self.left, self.dead, self.depth = run, None, False, 0
+        self.moments = 0
 
     def __call__(self, job):
         if self.dead:
@@ -124,6 +135,7 @@ class Saboteur:
         return result
 
     def moment(self, counts):
+        self.moments += counts
         if counts and self.left is not None:
             self.left -= 1
             if self.left < 0:
@@ -137,27 +149,22 @@ def shape(execution):
     return outcome, steps(execution, *columns), [shape(one) for one in execution.get_children()]
 
 
-STEP = ("step", 0, 0, ())
+@contextmanager
+def rolled_back():
+    with transaction.atomic():
+        transaction.get_connection().atomic_blocks[-1]._from_testcase = True
+        yield
+        transaction.set_rollback(True)
+    clock.reset()
 
 
-@pytest.mark.timeout(0 if EXAMPLES > 100 else 300)
-@given(program=PROGRAMS)
-@example(program=(("step", 2, 1, (STEP, ("sleep",), ("receive",), ("step", 0, 1, ()))), STEP))
-@example(program=(("except", (("step", 1, 0, (("map", (("step", 0, 2, ()),)),)),), (STEP,)),))
-@settings(
-    derandomize=True,
-    max_examples=EXAMPLES,
-    deadline=None,
-    database=None,
-    suppress_health_check=list(HealthCheck),
-)
-def test_a_program_cut_off_at_any_commit_ends_as_if_undisturbed(attune, program):
-    interpreter, saboteur = Interpreter(), Saboteur(transactions._run)
+def same_at_every_kill(attune, start, look, kills=None):
+    """Returns what `look` makes of the undisturbed run. `kills` spreads that many over the run."""
+    saboteur = Saboteur(transactions._run)
 
     def outcome(killed_at):
-        with transaction.atomic():
-            transaction.get_connection().atomic_blocks[-1]._from_testcase = True
-            handle = interpreter.child.start(program)
+        with rolled_back():
+            handle = start()
             saboteur.left = killed_at
             with suppress(Killed):
                 attune.advance(1_000_000)
@@ -166,17 +173,89 @@ def test_a_program_cut_off_at_any_commit_ends_as_if_undisturbed(attune, program)
             for lease in leases.expired(10):
                 rescue.take_over(lease)
             attune.advance(1_000_000)
-            found = shape(Execution.objects.get(id=handle.id))
-            transaction.set_rollback(True)
-        clock.reset()
-        return was_killed, found
+            return was_killed, look(handle)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(transactions, "_run", saboteur)
         _, undisturbed = outcome(None)
-        for moment in count():
+        for moment in count(step=saboteur.moments // kills + 1 if kills else 1):
             was_killed, found = outcome(moment)
-            assert (found, interpreter.ran_again) == (undisturbed, []), f"killed at {moment}"
+            assert found == undisturbed, f"killed at {moment}"
             if not was_killed:
                 break
     assert moment > 2
+    return undisturbed
+
+
+def searching(examples):
+    return settings(
+        derandomize=True,
+        max_examples=examples,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(HealthCheck),
+    )
+
+
+STEP = ("step", 0, 0, ())
+
+
+@pytest.mark.timeout(0 if EXAMPLES > 100 else 300)
+@given(program=PROGRAMS)
+@example(program=(("step", 2, 1, (STEP, ("sleep",), ("receive",), ("step", 0, 1, ()))), STEP))
+@example(program=(("except", (("step", 1, 0, (("map", (("step", 0, 2, ()),)),)),), (STEP,)),))
+@searching(EXAMPLES)
+def test_a_program_cut_off_at_any_commit_ends_as_if_undisturbed(attune, program):
+    interpreter = Interpreter()
+    same_at_every_kill(
+        attune, partial(interpreter.child.start, program), lambda handle: shape(row(handle))
+    )
+    assert interpreter.ran_again == []
+
+
+def new_state():
+    return programs.State(Order.objects.create(name="first"))
+
+
+def answer(call):
+    try:
+        found = call()
+    except Exception as error:
+        found = programs.read(error)
+    return found, list(Order.objects.values_list("name", "total"))
+
+
+def in_plain_python(program):
+    with rolled_back():
+        return answer(partial(programs.Plain().main, program, new_state()))
+
+
+SAVE, MODEL, MOVE = ("save",), ("change", "model"), ("change", "move")
+FAILING = ("step", 1, 1, (MODEL, SAVE, ("step", 0, 0, (MOVE, ("raise", "Declined")))))
+
+
+@pytest.mark.timeout(0 if EXAMPLES > 100 else 300)
+@given(program=programs.PROGRAMS)
+@example(program=(("step", 1, 1, (MODEL, SAVE, MOVE)), ("sleep",), ("pick",), SAVE))
+@example(program=(("except", (FAILING,), (("sleep",), SAVE)),))
+@searching(EXAMPLES)
+def test_a_program_that_is_cut_off_answers_as_plain_python_does(attune, program):
+    ran_again = []
+    child = programs.Durable(lambda: ran_again.extend(already_finished())).child
+    found, _ = same_at_every_kill(
+        attune,
+        lambda: child.start((program, new_state())),
+        lambda handle: (answer(handle.result), steps(handle, "sub_step_count", "status")),
+        kills=EXAMPLES * 2,
+    )
+    assert (found, ran_again) == (in_plain_python(program), [])
+
+
+@pytest.mark.timeout(0 if EXAMPLES > 100 else 300)
+@given(program=programs.PROGRAMS)
+@searching(EXAMPLES * 8)
+def test_a_program_that_is_replayed_at_each_wait_answers_as_plain_python_does(attune, program):
+    child = programs.Durable(lambda: None).child
+    with rolled_back():
+        found = answer(partial(child, (program, new_state())))
+    assert found == in_plain_python(program)

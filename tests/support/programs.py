@@ -1,0 +1,227 @@
+"""Generated programs, which run as workflows and also as plain Python."""
+
+import copy
+import dataclasses
+from collections import defaultdict, deque
+
+import httpx
+import pydantic
+from django.core.exceptions import ValidationError
+from hypothesis import strategies as st
+
+from tests.shop.models import Order
+from workflows import ExecutionFailed, current, gather, receive, send, sleep, step, workflow
+
+
+class Customer(pydantic.BaseModel):
+    name: str = pydantic.Field("", alias="cls")
+    _visits: int = 0
+
+
+@dataclasses.dataclass
+class State:
+    """The argument of every step and child."""
+
+    order: Order
+    todo: list = dataclasses.field(default_factory=lambda: [{"n": 0}, {"n": 1}])
+    done: dict = dataclasses.field(default_factory=lambda: defaultdict(list))
+    customer: Customer = dataclasses.field(default_factory=Customer)
+
+    def in_words(self):
+        order, customer = self.order, self.customer
+        is_saved = order.pk is not None, order._state.adding
+        parts = order.name, str(order.total), is_saved, customer.name, customer._visits
+        return repr((parts, self.todo, dict(self.done)))
+
+
+CHANGES = {
+    "append": lambda state: state.todo.append({"n": len(state.todo)}),
+    "move": lambda state: state.todo and state.done["moved"].append(state.todo.pop(0)),
+    "deep": lambda state: [item.update(n=item["n"] + 10) for item in state.todo[:1]],
+    "model": lambda state: setattr(state.order, "total", state.order.total + 1),
+    "pydantic": lambda state: setattr(state.customer, "name", state.customer.name + "x"),
+    "private": lambda state: setattr(state.customer, "_visits", state.customer._visits + 1),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Declined(Exception):
+    code: int
+
+
+class Nothing(Exception):
+    def __init__(self, *, why):
+        self.why = why
+
+    def __bool__(self):
+        return False
+
+
+def chained():
+    raise OSError("outer") from KeyError("inner")
+
+
+def throw(error):
+    raise error
+
+
+def not_found():
+    request = httpx.Request("GET", "http://a.example/")
+    httpx.Response(404, json=["gone"], request=request).raise_for_status()
+
+
+#: How each is raised, and what its handler reads.
+ERRORS = {
+    OSError: (chained, lambda error: repr(error.__cause__)),
+    Declined: (lambda: throw(Declined(51)), lambda error: error.code),
+    Nothing: (lambda: throw(Nothing(why="none")), lambda error: error.why),
+    ValidationError: (lambda: Order(name="").clean_fields(), lambda error: error.message_dict),
+    httpx.HTTPStatusError: (not_found, lambda error: error.response.json()),
+    ExceptionGroup: (
+        lambda: throw(ExceptionGroup("both", [Declined(1), KeyError(2)])),
+        lambda error: repr(error.exceptions),
+    ),
+}
+RAISERS = {cls.__name__: raiser for cls, (raiser, _) in ERRORS.items()}
+
+
+def read(error):
+    while isinstance(error, ExecutionFailed):
+        error = error.error
+    return type(error).__name__, ERRORS[type(error)][1](error)
+
+
+def blocks(statement):
+    return st.lists(statement, min_size=1, max_size=3).map(tuple)
+
+
+def steps_of(block):
+    """With retries, and no more failures than those."""
+    return st.builds(
+        lambda budget, inside: ("step", *budget, inside),
+        st.sampled_from([(0, 0), (0, 0), (1, 1), (2, 1), (2, 2)]),
+        block,
+    )
+
+
+CHANGE = st.tuples(st.just("change"), st.sampled_from(sorted(CHANGES)))
+RAISE = st.tuples(st.just("raise"), st.sampled_from(sorted(RAISERS)))
+LEAVES = st.one_of(
+    steps_of(blocks(CHANGE)),
+    steps_of(st.tuples(CHANGE, RAISE)),
+    st.sampled_from([("sleep",), ("receive",), ("save",), ("pick",)]),
+    CHANGE,
+    RAISE,
+)
+PROGRAMS = blocks(
+    st.recursive(
+        LEAVES,
+        lambda inner: st.one_of(
+            steps_of(blocks(inner)),
+            st.tuples(st.sampled_from(["except", "finally"]), blocks(inner), blocks(LEAVES)),
+            st.tuples(st.sampled_from(["call", "map", "gather"]), blocks(inner)),
+        ),
+        max_leaves=4,
+    )
+)
+
+
+class Plain:
+    """Runs a program with no runtime at all. A child gets a copy of its argument."""
+
+    def __init__(self):
+        self.signals = deque()
+
+    def main(self, block, state):
+        return self.run(block, state), state.in_words()
+
+    def run(self, block, state):
+        return [getattr(self, f"do_{name}")(state, *rest) for name, *rest in block]
+
+    def do_change(self, state, name):
+        CHANGES[name](state)
+
+    def do_raise(self, state, name):
+        RAISERS[name]()
+
+    def do_except(self, state, block, handler):
+        try:
+            return self.run(block, state)
+        except Exception as error:
+            return read(error), self.run(handler, state)
+
+    def do_finally(self, state, block, clean_up):
+        try:
+            return self.run(block, state)
+        finally:
+            self.run(clean_up, state)
+
+    def do_pick(self, state):
+        """Changes the argument through a result that is a part of it."""
+        self.step(lambda state: state.todo)(state).append({"n": -1})
+
+    def do_save(self, state):
+        def save(order):
+            order.name = f"{order.name}+"
+            order.save()
+
+        self.step(save, atomic=True)(state.order)
+
+    def step(self, function, **options):
+        return function
+
+    def do_step(self, state, retries, failures, block):
+        return self.run(block, state)
+
+    def do_sleep(self, state):
+        return None
+
+    def do_receive(self, state):
+        self.signals += ["first", "second"]
+        return self.signals.popleft()
+
+    def do_call(self, state, block):
+        return Plain().main(block, copy.deepcopy(state))
+
+    def do_map(self, state, block):
+        return [self.do_call(state, block), self.do_call(state, ())]
+
+    def do_gather(self, state, block):
+        return [self.do_call(state, ()), self.do_call(state, block)]
+
+
+class Durable(Plain):
+    def __init__(self, on_step):
+        self.on_step = on_step
+        self.child = workflow(name="program")(lambda given: self.main(*given))
+
+    def step(self, function, **options):
+        return step(**options)(function)
+
+    def do_step(self, state, retries, failures, block):
+        @step(retries=retries, retry_delay=retries % 2)
+        def work(label, state):
+            self.on_step()
+            found = self.run(block, state)
+            if current().attempt <= failures:
+                raise OSError(current().attempt)
+            return found
+
+        return work((retries, failures), state)
+
+    def do_sleep(self, state):
+        return sleep(100)
+
+    def do_receive(self, state):
+        for payload in ("first", "second"):
+            send(current().execution_id, "own", payload)
+        return receive("own")
+
+    def do_call(self, state, block):
+        return self.child((block, state))
+
+    def do_map(self, state, block):
+        return self.child.map([(block, state), ((), state)], concurrency=1)
+
+    def do_gather(self, state, block):
+        return gather(self.child.start(((), state)), self.child.start((block, state)))

@@ -28,7 +28,9 @@ def run(attune, monkeypatch):
     return run_as_module
 
 
-@pytest.mark.parametrize("source", examples("docs/workflows.md"), ids=lambda source: "")
+@pytest.mark.parametrize(
+    "source", [*examples("docs/workflows.md"), *examples("docs/values.md")], ids=lambda source: ""
+)
 def test_an_example_of_writing_workflows_runs(run, attune, source):
     for name, value in vars(run(source)).items():
         if name.startswith("test_"):

@@ -17,6 +17,7 @@ from executions.errors import NotFound
 from executions.fields import to_json_text
 from executions.leases import Lease
 from executions.models import AwaitedTree, Waiter
+from executions.reporting import unhandled
 from executions.transitions import with_ids
 
 
@@ -90,6 +91,8 @@ def watch(waiter_id: int, target_ids: list[int]) -> dict[int, str]:
         raise NotFound(f"there is no execution #{min(missing)}")
     db.lock_trees(roots.values())
     live = dict(targets.filter(ended_at=None).values_list("id", "action_ref"))
+    if 0 < len(live) < len(target_ids):
+        unhandled.dismiss(target_ids)  # it will read those that have failed, however much later
     Waiter.objects.filter(waiter=waiter_id).delete()
     Waiter.objects.bulk_create(Waiter(waiter_id=waiter_id, target_id=target) for target in live)
     if others := set(roots.values()) - {roots[waiter_id]}:

@@ -116,6 +116,7 @@ class Caller:
         return launch.shape(self.wait(batch.ids, None, launch.return_exceptions))
 
     def wait(self, ids: list[int], timeout: float | None, return_exceptions: bool) -> list[Any]:
+        self._expect(ids)
         with self._idle():
             found = awaiting.block(ids, timeout, self.give_up_if_told)
         return self._results(found, return_exceptions)
@@ -150,6 +151,8 @@ class Caller:
     async def await_all(
         self, ids: list[int], timeout: float | None, return_exceptions: bool
     ) -> list[Any]:
+        if self.claim:
+            await in_thread(self._expect, ids)
         with self._idle():
             found = await awaiting.ablock(ids, timeout, self.give_up_if_told)
         return await in_thread(self._results, found, return_exceptions)
@@ -166,6 +169,11 @@ class Caller:
     def _create(self, starts: list[Start], awaited: bool = False) -> list[int]:
         origin = Origin(captured=capturing.capture() if starts else None)
         return [one.id for one in db.write(lambda: starting.create(starts, origin))]
+
+    def _expect(self, ids: list[int]) -> None:
+        """One failure is read at once, but one of several only when all have ended."""
+        if (claim := self.claim) and len(ids) > 1:
+            db.write(partial(unhandled.expect, claim.id, ids), [claim.row.root_id])
 
     def _results(self, found: list[Outcome], return_exceptions: bool) -> list[Any]:
         if self.claim and (failed := [one.id for one in found if one.status != "completed"]):

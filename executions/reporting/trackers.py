@@ -21,12 +21,12 @@ def log(logger: logging.Logger, record: logging.LogRecord) -> None:
 
 def _call_handlers(logger: logging.Logger, record: logging.LogRecord) -> None:
     """From version 3, Sentry makes no event of a logged error unless it is told to."""
-    sentry = sys.modules.get("sentry_sdk")
-    earlier = sentry and sentry.last_event_id()
+    last_event_id = getattr(sys.modules.get("sentry_sdk"), "last_event_id", None)
+    earlier = last_event_id and last_event_id()
     try:
         logger.callHandlers(record)
     finally:
-        if sentry and sentry.last_event_id() == earlier:
+        if last_event_id and last_event_id() == earlier:
             import_module("sentry_sdk.integrations.logging").EventHandler().handle(record)
 
 

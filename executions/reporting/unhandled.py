@@ -52,8 +52,13 @@ def report_overdue() -> None:
         db.write(partial(_give_up_on, due.filter(execution__root=root_id)), [root_id])
 
 
+def expect(parent_id: int, ids: list[int]) -> None:
+    """An action has begun to wait for these. Unlike a workflow, it leaves no other sign of that."""
+    with_ids(ids).filter(parent=parent_id, parent_step_id=None, awaited=False).update(awaited=True)
+
+
 def dismiss(ids: list[int]) -> None:
-    """For failures that an action has been given. A workflow's steps record that themselves."""
+    """For failures that someone has read, or is sure to."""
     PendingFailure.objects.filter(Among("execution_id", ids)).delete()
 
 

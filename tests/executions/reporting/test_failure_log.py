@@ -19,6 +19,7 @@ from workflows import (
     ExecutionFailed,
     Worker,
     action,
+    agather,
     gather,
     get,
     receive,
@@ -281,3 +282,32 @@ def test_a_rebuilt_exception_reads_as_the_original(error):
     assert traceback.extract_tb(rebuilt.__traceback__) == traceback.extract_tb(error.__traceback__)
     assert getattr(rebuilt, "message", None) in (None, "several")
     assert str(error) in "".join(traceback.format_exception(rebuilt))
+
+
+def test_a_child_that_failed_before_a_long_gather_began_is_not_logged(attune, logged, broken):
+    slow = workflow(name="slow")(lambda: sleep(3600))
+
+    @workflow
+    def patient():
+        handles = broken.start(), slow.start()
+        sleep(1)
+        gather(*handles, return_exceptions=True)
+
+    patient.call()
+    assert logged() == []
+
+
+@pytest.mark.parametrize("is_async", [False, True], ids=["def", "async"])
+def test_a_child_that_fails_during_an_actions_long_gather_is_not_logged(
+    attune, logged, broken, is_async
+):
+    slow = workflow(name="slow")(lambda: sleep(3600))
+
+    def patient():
+        gather(broken.start(), slow.start(), return_exceptions=True)
+
+    async def apatient():
+        await agather(await broken.astart(), await slow.astart(), return_exceptions=True)
+
+    action(apatient if is_async else patient).call()
+    assert logged() == []

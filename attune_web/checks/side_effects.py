@@ -23,7 +23,8 @@ def _of_driver() -> Iterator[CheckMessage]:
         yield Warning(
             "psycopg2 is installed, but Django uses psycopg 3, which Attune installs.",
             hint="Raw SQL written for psycopg2 can fail: `IN %s` with a tuple, psycopg2.extras, "
-            "psycopg2.sql and copy_from. Port it, then uninstall psycopg2.",
+            "psycopg2.sql and copy_from. Port it and uninstall psycopg2; or uninstall psycopg "
+            "and psycopg-binary, and Attune runs on psycopg2, more slowly.",
             id="attune.W040",
         )
 

@@ -4,9 +4,8 @@ import base64
 
 import pytest
 
-from tests.neighbours.visitors import ADMIN, FACES, PASSWORD, START, WHOAMI, Visitor, serve
+from tests.neighbours.visitors import ADMIN, FACES, PASSWORD, Visitor, serve, set_up
 from tests.support.commands import Shell
-from tests.support.host import append, create_project
 
 pytestmark = pytest.mark.neighbours
 
@@ -45,7 +44,6 @@ for name in ("guarded", "unverified"):
     user = User.objects.create_superuser(name, name + "@shop.example", {PASSWORD!r})
     user.emailaddress_set.create(email=user.email, primary=True, verified=name == "guarded")
 TOTP.activate(User.objects.get(username="guarded"), {base64.b32encode(SECRET).decode()!r})
-{START}
 """
 EITHER = pytest.mark.parametrize("name", ["guarded", "unverified"])
 
@@ -53,11 +51,7 @@ EITHER = pytest.mark.parametrize("name", ["guarded", "unverified"])
 @pytest.fixture(scope="module")
 def manage(tmp_path_factory):
     with Shell(tmp_path_factory.mktemp("allauth")) as shell:
-        create_project(shell)
-        append(shell, "host/settings.py", SETTINGS)
-        append(shell, "host/urls.py", WHOAMI + URLS)
-        assert shell("migrate").succeeds().err == ""
-        shell("shell", "-c", PEOPLE).succeeds()
+        set_up(shell, SETTINGS, URLS, PEOPLE)
         yield shell
 
 

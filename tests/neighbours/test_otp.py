@@ -1,10 +1,11 @@
 """Beside django-otp, with the `ACCESS_CHECK` that the manual shows."""
 
+import textwrap
+
 import pytest
 
-from tests.neighbours.visitors import ADMIN, FACES, PASSWORD, START, WHOAMI, Visitor, serve
+from tests.neighbours.visitors import ADMIN, FACES, PASSWORD, Visitor, serve, set_up
 from tests.support.commands import Shell
-from tests.support.host import append, create_project
 from tests.test_docs import examples
 
 pytestmark = pytest.mark.neighbours
@@ -33,7 +34,6 @@ from django.contrib.auth.models import User
 
 user = User.objects.create_superuser("oncall", password={PASSWORD!r})
 user.totpdevice_set.create(key={SECRET.hex()!r})
-{START}
 """
 
 
@@ -41,13 +41,8 @@ user.totpdevice_set.create(key={SECRET.hex()!r})
 def manage(tmp_path_factory):
     setting, check = (one for one in examples("docs/access.md") if "has_second_factor" in one)
     with Shell(tmp_path_factory.mktemp("otp")) as shell:
-        create_project(shell)
         shell.write("shop/access.py", check)
-        append(shell, "host/settings.py", setting)
-        append(shell, "host/settings.py", SETTINGS)
-        append(shell, "host/urls.py", WHOAMI + URLS)
-        assert shell("migrate").succeeds().err == ""
-        shell("shell", "-c", PEOPLE).succeeds()
+        set_up(shell, setting + textwrap.dedent(SETTINGS), URLS, PEOPLE)
         yield shell
 
 

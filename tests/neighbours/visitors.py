@@ -5,6 +5,7 @@ import re
 import httpx
 
 from tests.attune_web.everywhere.routes import every_route
+from tests.support.host import append, create_project
 
 PASSWORD = "correct horse"
 PUBLIC = {"attune:sign_in", "attune:sign_out", "attune:healthz"}
@@ -42,6 +43,15 @@ def our_urls():
         for route in every_route()
         if route.name not in PUBLIC
     ]
+
+
+def set_up(shell, settings, urls, people):
+    """A project with these additions, one execution, and the users that the code `people` makes."""
+    create_project(shell)
+    append(shell, "host/settings.py", settings)
+    append(shell, "host/urls.py", WHOAMI + urls)
+    assert shell("migrate").succeeds().err == ""
+    shell("shell", "-c", people + START).succeeds()
 
 
 def serve(manage, **variables):

@@ -8,11 +8,16 @@ import pytest
 from tests.packaging.conftest import pip
 from tests.support.commands import Shell
 from tests.support.host import append, create_project
+from tests.support.servers import Cluster
 
 pytestmark = [pytest.mark.packaging, pytest.mark.timeout(600)]
 
 LLAMA = "llama-index-workflows"
-ON_POSTGRESQL = 'DATABASES["other"] = {"ENGINE": "django.db.backends.postgresql", "NAME": "shop"}'
+DATABASE = """
+    import dj_database_url
+
+    DATABASES = {"default": dj_database_url.config(default="sqlite:///db.sqlite3")}
+"""
 
 
 @pytest.fixture
@@ -51,12 +56,15 @@ def test_a_distribution_that_overwrites_our_package_is_named(manage, python, whe
     assert "no issues" in manage("check").succeeds().out
 
 
-def test_psycopg2_is_named_on_postgresql_and_sqlite_needs_no_psycopg(manage, python):
+def test_psycopg2_is_named_on_postgresql_and_neither_database_needs_psycopg_3(manage, python):
+    append(manage, "host/settings.py", DATABASE)
     pip("--python", python, "install", "--no-compile", "psycopg2-binary")
     assert "no issues" in manage("check").succeeds().out
-    append(manage, "host/settings.py", ON_POSTGRESQL)
-    assert "psycopg2 is installed, but Django uses psycopg 3" in manage("check").succeeds().err
+    with Cluster() as cluster:
+        said = manage("check", DATABASE_URL=cluster.url).succeeds().err
+        assert "psycopg2 is installed, but Django uses psycopg 3" in said
 
-    pip("--python", python, "uninstall", "--yes", "psycopg", "psycopg-binary")
-    assert manage("migrate").succeeds().err == ""
-    manage("attune", "run", "core.noop").succeeds()
+        pip("--python", python, "uninstall", "--yes", "psycopg", "psycopg-binary")
+        for url in ("sqlite:///db.sqlite3", cluster.url):
+            assert manage("migrate", DATABASE_URL=url).succeeds().err == ""
+            manage("attune", "run", "core.noop", DATABASE_URL=url).succeeds()

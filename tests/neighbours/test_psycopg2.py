@@ -39,12 +39,15 @@ with Worker():
 """
 
 
-def test_it_imports_and_runs():
+def test_it_imports_and_runs(tmp_path):
+    # Kept out of the environment, where every other project would be warned of it.
+    install = ["-m", "pip", "install", "--quiet", "--target", tmp_path, "psycopg2-binary"]
+    subprocess.run([sys.executable, *install], check=True)
     with Cluster() as cluster:
         ours = {"DJANGO_SETTINGS_MODULE": "tests.settings", "ATTUNE_TEST_DATABASE_URL": cluster.url}
         done = subprocess.run(
             [sys.executable, "-c", PROJECT],
-            env=os.environ | ours,
+            env=os.environ | ours | {"PYTHONPATH": str(tmp_path)},
             cwd=ROOT,
             capture_output=True,
             text=True,

@@ -31,7 +31,7 @@ SHOW_AFTER_SECONDS = 0.05
 #: A shorter history is replayed about as fast as a lingering workflow is revived.
 LINGER_FROM_STEP = 3
 #: Python frames that one level of nested steps takes, with some to spare.
-FRAMES_PER_LEVEL = 12
+FRAMES_PER_LEVEL = 20
 
 
 class NeedsThread(Exception):

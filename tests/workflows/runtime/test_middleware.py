@@ -377,3 +377,8 @@ def test_a_timed_step_shares_its_workflows_context_both_ways(either_worker, conf
             return timed(), translation.get_language()
 
     assert flow.call() == (("fr", timedelta(hours=9)), "nl")
+
+
+def test_steps_still_nest_hundreds_deep(attune):
+    dive = step(name="dive")(lambda n: n and 1 + dive(n - 1))
+    assert workflow(lambda: dive(450)).call() == 450

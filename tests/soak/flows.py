@@ -1,6 +1,7 @@
 """The soak's workflows. A `tag` names one piece of work in one tree, whoever runs it."""
 
 import asyncio
+import logging
 import secrets
 import time
 from pathlib import Path
@@ -21,6 +22,10 @@ from workflows import (
     step,
     workflow,
 )
+
+# Many of these fail on purpose, and the operator reports any other failure. So a traceback in a
+# worker's log is always a fault of the runtime's.
+logging.getLogger("attune.failures").setLevel(logging.CRITICAL)
 
 
 def stamp(tag):

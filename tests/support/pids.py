@@ -2,8 +2,20 @@
 
 import shlex
 import subprocess
+from pathlib import Path
 
 from tests.support.waiting import eventually
+
+
+def _state(pid):
+    """One letter, or none if it is gone. A slim Linux has no `ps`, and macOS no /proc."""
+    if not Path("/proc/self/stat").exists():
+        listed = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True)
+        return listed.stdout.strip()[:1]
+    try:
+        return Path("/proc", pid, "stat").read_text().rpartition(") ")[2][:1]
+    except OSError:
+        return ""
 
 
 class Family:
@@ -21,9 +33,7 @@ class Family:
 
     @property
     def living(self):
-        pids = ",".join(self._file.read_text().split())
-        states = subprocess.run(["ps", "-o", "stat=", "-p", pids], capture_output=True, text=True)
-        return [state for state in states.stdout.split() if not state.startswith("Z")]
+        return [pid for pid in self._file.read_text().split() if _state(pid) not in ("", "Z")]
 
     def gone(self, count=1):
         self.started(count)

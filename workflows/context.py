@@ -2,8 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Coroutine, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Coroutine
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
@@ -25,13 +24,19 @@ def caller() -> Caller:
     return _caller.get()
 
 
-@contextmanager
-def acting_as(new: Caller) -> Iterator[None]:
-    token = _caller.set(new)
-    try:
-        yield
-    finally:
-        _caller.reset(token)
+class acting_as:
+    """A class, since a generator would cost each step several times as much."""
+
+    __slots__ = ("_new", "_token")
+
+    def __init__(self, new: Caller) -> None:
+        self._new = new
+
+    def __enter__(self) -> None:
+        self._token = _caller.set(self._new)
+
+    def __exit__(self, *exception: object) -> None:
+        _caller.reset(self._token)
 
 
 def become(new: Caller) -> None:

@@ -61,6 +61,8 @@ class Record(NamedTuple):
         return self._replace(stored_state=to_json_text(self.state | state))
 
     def open_as(self, status: str) -> Self:
+        if status == self.status == "running":
+            return self
         return self._replace(status=status, ended_at=clock.now() if status == "cancelled" else None)
 
     def succeeded(self, stored_result: str) -> Self:
@@ -102,8 +104,9 @@ def save(lease: Lease, records: Sequence[Record]) -> None:
 
 def commit_quickly(lease: Lease, records: Sequence[Record]) -> bool:
     """The hot path: one statement. False means that nothing was written, so use `save`."""
-    if any(values.is_large(getattr(record, name)) for record in records for name in _VALUES):
-        return False
+    for record in records:
+        if values.any_large(record.stored_arguments, record.stored_result, record.stored_error):
+            return False
     return db.write_together(_commit_all, (lease, _rows(lease, records)), mode=Mode.STATEMENT)
 
 
@@ -122,6 +125,9 @@ def idle_running_steps(execution_id: int) -> None:
 
 
 def _commit_all(items: list[tuple[Lease, list[Row]]]) -> list[bool]:
+    if len(items) == 1:
+        [(_, rows)] = items
+        return [len(statements.SAVE_STEPS_WHILE_RUNNING(rows)) == len(rows)]
     # Of two leases on one execution, only the newer can still be good.
     newest = {lease.execution_id: lease for lease in sorted(lease for lease, _ in items)}
     rows = [row for lease, own in items if newest[lease.execution_id] == lease for row in own]

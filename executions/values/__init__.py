@@ -6,6 +6,7 @@ a dict that has a `"$"` key of its own.
 
 from executions.values.secrets import Hidden
 from executions.values.storage import (
+    any_large,
     artifact_size,
     content,
     dump,
@@ -26,6 +27,7 @@ from executions.values.types.registered import register_type
 
 __all__ = [
     "Hidden",
+    "any_large",
     "artifact_size",
     "content",
     "dump",

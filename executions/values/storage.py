@@ -32,6 +32,8 @@ def dump(value: Any, what: str = "the value") -> str:
 
 
 def dump_result(value: Any, what: str) -> str:
+    if _is_plain(value) and not secrets.known():
+        return _within_limit(str(value) if type(value) is int else _to_json(value), what)
     return write(Result(), Encoder.encode, value, what)
 
 
@@ -42,6 +44,10 @@ def dump_with_fingerprint(value: Any, what: str) -> tuple[str, str]:
 
 def dump_call(arguments: dict[str, Any], what: str) -> tuple[str, str]:
     """As `dump_with_fingerprint`, for arguments that are stored only to be shown and compared."""
+    if all(map(_is_plain, arguments.values())) and not secrets.known():
+        text = _to_json(arguments)
+        if text.isascii() and "$" not in arguments:
+            return _within_limit(text, what), _digest(text)
     return _with_fingerprint(Call(), CallIdentity, arguments, what)
 
 
@@ -80,7 +86,19 @@ def _with_fingerprint(
     text = same = write(encoder, Encoder.encode, value, what)
     if encoder.has_more_than_identity:
         same = write(identity(), Encoder.encode, value, what)
-    return text, hashlib.blake2b(same.encode(), digest_size=16).hexdigest()
+    return text, _digest(same)
+
+
+def _digest(text: str) -> str:
+    return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether JSON holds it as it is. Most steps take and return only such values."""
+    kind = type(value)
+    if kind is int:
+        return bool(value.bit_length() <= 63)
+    return bool(value.isascii()) if kind is str else value is None or kind is bool
 
 
 def _within_limit(text: str, what: str) -> str:
@@ -95,9 +113,9 @@ def _within_limit(text: str, what: str) -> str:
 def load(text: str | None) -> Any:
     if text is None:
         return None
-    text = content(text)
-    data = json.loads(text)
-    return decode(data) if '"$"' in text else data
+    if '"$"' not in text:
+        return json.loads(text)
+    return decode(json.loads(content(text)))
 
 
 def show(text: str | None) -> Any:
@@ -130,6 +148,11 @@ def plain(value: Any) -> Any:
 
 def is_large(text: str | None) -> bool:
     return text is not None and _exceeds(text, conf().ARTIFACT_BYTES)
+
+
+def any_large(*texts: str | None) -> bool:
+    limit = conf().ARTIFACT_BYTES
+    return sum(map(len, filter(None, texts))) * 4 > limit and any(map(is_large, texts))
 
 
 def keep(text: str, root_id: int) -> str:

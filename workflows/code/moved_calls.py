@@ -4,6 +4,7 @@ A replay does not enter a finished step, so it would take that call for a new on
 again. A step that contains steps therefore records how often its source names each of them.
 """
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
@@ -17,9 +18,9 @@ _HAVE_EFFECTS = ("step", "call", "map", "start")
 def with_mentions(record: Record, function: Callable[..., Any], called: Collection[str]) -> Record:
     """What an earlier attempt recorded stands, since its calls are in the history too."""
     source = mentions.source_of(function)
-    counts = mentions.within(source) or {}
+    counts = mentions.within(source) or Counter()
     identifiers = {name: _identifier(name) for name in sorted(called)}
-    found = {name: [one, counts[one]] for name, one in identifiers.items() if one in counts}
+    found = {name: [one, counts[one]] for name, one in identifiers.items() if counts[one]}
     found |= record.state.get("mentions", {})
     return record.having(source=source, mentions=found) if found else record
 
@@ -56,7 +57,7 @@ def _identity(call: Record) -> tuple[Any, ...]:
     return call.kind, call.name, call.fingerprint
 
 
-def _identifier(name: str) -> str | None:
+def _identifier(name: str) -> str:
     if isinstance(definition := registry.find(name), FunctionDefinition):
         return str(callables.named(definition.function).__name__)
-    return mentions.identifier_of(name)
+    return mentions.identifier_of(name) or name

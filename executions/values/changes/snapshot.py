@@ -56,7 +56,18 @@ class Change(NamedTuple):
 
 
 def can_change(arguments: dict[str, Any]) -> bool:
-    return not ATOMS.issuperset(map(type, arguments.values()))
+    return not _are_immutable(arguments.values())
+
+
+def _are_immutable(found: Collection[Any]) -> bool:
+    return ATOMS.issuperset(map(type, found)) or all(map(_is_immutable, found))
+
+
+def _is_immutable(value: Any) -> bool:
+    kind = type(value)
+    if kind is tuple or kind is frozenset:
+        return ATOMS.issuperset(map(type, value))
+    return kind in ATOMS or issubclass(kind, Enum)
 
 
 class Snapshot:

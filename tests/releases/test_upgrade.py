@@ -80,9 +80,11 @@ def effects(finished, old):
 @pytest.mark.parametrize(
     "part", ["parameters", "results of runs", "arguments", "results of steps", "signals"]
 )
-def test_the_release_stored_every_tag_that_it_has(questions, before, part):
+def test_the_release_stored_every_tag_that_it_has(release, questions, before, part):
     stored = set(re.findall(r'"\$":"([^"]+)"', before["stored"][part]))
-    assert stored >= {*questions["tags"], "artifact"}, "add a sample to project/store/samples.py"
+    excused = () if part == "results of steps" else release.result_tags
+    missing = {*questions["tags"], "artifact"}.difference(stored, excused)
+    assert not missing, "add a sample to project/store/samples.py"
 
 
 def test_the_release_stored_the_path_of_each_of_its_classes(questions, before):

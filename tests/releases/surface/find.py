@@ -95,7 +95,7 @@ def main():
         "routes": list(routes(get_resolver())),
         "variables": sorted({*re.findall(r"ATTUNE_[A-Z_]+", text), *(f"ATTUNE_{k}" for k in keys)}),
         "keys": keys,
-        "tags": sorted(pkgutil.resolve_name(DECODERS)),
+        "tags": sorted(tag for table in DECODERS.split() for tag in pkgutil.resolve_name(table)),
         "errors": [p for p, cls in ours.items() if issubclass(cls, AttuneError | NonRetryable)],
         "demo": sorted(path for path in demo if path.endswith((":Tally", ":Verdict"))),
     }

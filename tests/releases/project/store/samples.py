@@ -1,18 +1,27 @@
 """A value of each type that some release can store."""
 
 import dataclasses
+import re
+from collections import Counter, deque
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from enum import Enum, IntFlag
+from fractions import Fraction
+from ipaddress import ip_address
+from pathlib import PurePosixPath
+from types import SimpleNamespace
 from typing import Generic, NamedTuple, TypeVar
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
+import httpx
 import pydantic
 from django.contrib.auth.models import User
+from django.core.files.base import ContentFile
 from django.db import models
 
-from store.models import Order
+import workflows
+from store.models import Crate, Order, Weight
 from workflows import Handle
 
 T = TypeVar("T")
@@ -61,6 +70,26 @@ class OutOfStock(LookupError):
     def __init__(self, sku, *, left):
         super().__init__(f"no more {sku}")
         self.left = left
+
+
+class Money:
+    def __init__(self, cents):
+        self.cents = cents
+
+    def __repr__(self):
+        return f"Money({self.cents})"
+
+
+if hasattr(workflows, "register_type"):
+    workflows.register_type(Money, lambda money: money.cents, Money, name="store.money")
+
+
+def refusal():
+    request = httpx.Request("GET", "https://shop.example/stock")
+    response = httpx.Response(404, request=request)
+    error = httpx.HTTPStatusError("not found", request=request, response=response)
+    error.unstorable = [object()]
+    return error
 
 
 def order(**fields):
@@ -112,6 +141,17 @@ SAMPLES = {
     "exception": lambda: [OutOfStock("a", left=0), FileNotFoundError(2, "gone", "a.txt")],
     "handle": lambda: Handle(1),
     "artifact": lambda: ["long " * 2_000, MOMENT],
+    "one object twice": lambda: [address()] * 2 + [[1]] * 2,
+    "exception of a library": refusal,
+    # The first release refuses these.
+    "more scalars": lambda: [Fraction(1, 3), range(3), ZoneInfo("UTC"), PurePosixPath("a/b")],
+    "parsed": lambda: [ip_address("127.0.0.1"), httpx.URL("https://shop.example"), re.compile("a")],
+    "more containers": lambda: [deque([1]), bytearray(b"a"), Counter("ab"), SimpleNamespace(a=1)],
+    "class": lambda: Size,
+    "file": lambda: ContentFile(b"a", "a.txt"),
+    "custom field": lambda: Crate(weight=Weight(3)),
+    "expression": lambda: order(placed_at=models.F("placed_at")),
+    "registered": lambda: Money(5),
 }
 
 

@@ -124,6 +124,17 @@ def atomic():
     return list(Order.objects.filter(lines="atomic")) == [order]
 
 
+@step
+def fill(basket):
+    basket["items"].append(once("filled"))
+    return basket["items"]
+
+
+@workflow(name="store.changed_argument")
+def changed_argument():
+    return [fill({"items": []}), receive("go")]
+
+
 @workflow(name="store.patched")
 def with_patches():
     done = [note("first")]
@@ -199,6 +210,7 @@ RUNS["nested open steps"] = Run(
 )
 RUNS["retried step with steps inside"] = Run(retried_outer.start, ["inner", "cleared", "after"])
 RUNS["atomic step"] = Run(atomic.start, True)
+RUNS["step that changed its argument"] = Run(changed_argument.start, [["filled"], "today"])
 RUNS["patched"] = Run(with_patches.start, ["first", "old patch", "today", "new patch"])
 RUNS["timer: sleep"] = Run(timers.start, "woke")
 RUNS["timer: receive"] = Run(unanswered.start, "gave up")

@@ -15,7 +15,7 @@ LOWEST_TESTS = tests/executions/values tests/executions/test_writer.py \
 	tests/neighbours/test_opentelemetry.py \
 	$(addprefix tests/workflows/, core graph/test_files.py graph/test_expressions.py \
 		graph/test_validation.py code/test_signals.py schedules/test_declarations.py \
-		schedules/test_firing.py celery/test_delivery.py) \
+		schedules/test_cron.py celery/test_delivery.py) \
 	$(addprefix tests/attune_web/, api/test_reading.py api/test_bad_input.py api/test_openapi.py \
 		api/test_stream.py commands/test_looking.py commands/test_serve.py dashboard/test_pages.py)
 LINTS = lint-code lint-format lint-types lint-imports lint-migrations

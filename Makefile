@@ -11,7 +11,7 @@ SOAK = $(BIN)/python -m tests.soak --seed $(SEED) $(if $(TREES),--trees $(TREES)
 # Makes every target given, even after one has failed.
 EACH = $(MAKE) --no-print-directory --keep-going
 # Between them, these use every library that the product depends on.
-LOWEST_TESTS = tests/executions/values tests/executions/test_writer.py \
+LOWEST_TESTS = tests/executions/values tests/executions/db/test_writer.py \
 	tests/neighbours/test_opentelemetry.py \
 	$(addprefix tests/workflows/, core graph/test_files.py graph/test_expressions.py \
 		graph/test_validation.py code/test_signals.py schedules/test_declarations.py \

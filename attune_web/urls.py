@@ -2,8 +2,8 @@
 
 from django.urls import URLPattern, URLResolver, include, path, re_path
 
-from attune_web import health, metrics
-from attune_web.signin import views as signin
+from attune_web.auth.signin import views as signin
+from attune_web.monitoring import health, metrics
 
 app_name = "attune"
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from django.db import connections
 
-from executions import bus
+from executions import notifier
 from executions.conf import conf
 from executions.db import private
 from executions.db.direct import has_psycopg_3
@@ -54,14 +54,14 @@ def _listen(stopped: socket.socket) -> None:
     connection = private.create()
     try:
         with connection.cursor() as cursor:
-            cursor.execute(f"LISTEN {bus.CHANNEL}")
+            cursor.execute(f"LISTEN {notifier.CHANNEL}")
         server = connection.connection.pgconn
         while stopped.fileno() not in _readable([server.socket, stopped.fileno()]):
             server.consume_input()
             while notification := server.notifies():
                 sender, _, topic = notification.extra.decode().partition(" ")
-                if sender != bus.SENDER and topic in list(bus.Topic):
-                    bus.deliver(bus.Topic(topic))
+                if sender != notifier.SENDER and topic in list(notifier.Topic):
+                    notifier.deliver(notifier.Topic(topic))
     finally:
         private.close(connection)
 

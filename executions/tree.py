@@ -8,10 +8,10 @@ from django.db.models import Count
 
 from executions.db import statements
 from executions.errors import NotFound
+from executions.lifecycle.transitions import with_ids
 from executions.models import Execution
 from executions.models.execution import VALUE_FIELDS
 from executions.statuses import Status
-from executions.transitions import with_ids
 
 LARGEST_ID = 2**47 - 1
 

@@ -34,7 +34,7 @@ def main() -> None:
 
 
 def photograph(folder: Path | None) -> None:
-    from attune_web import accounts
+    from attune_web.auth import accounts
     from attune_web.cli.server import Site
     from attune_web.site import database
     from executions import tree

@@ -5,7 +5,8 @@ from django.conf import settings
 
 from executions import clock
 from tests.support.processes import WorkerProcess
-from workflows import Worker, registry
+from workflows import Worker
+from workflows.definitions import registry
 from workflows.schedules.declarations import declared
 
 ON_POSTGRESQL = "postgresql" in settings.DATABASES["default"]["ENGINE"]

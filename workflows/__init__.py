@@ -21,7 +21,17 @@ if TYPE_CHECKING:
     )
     from executions.signals import execution_ended
     from executions.values import register_type
-    from workflows.context import current
+    from workflows.authoring.functions import action, workflow
+    from workflows.authoring.handles import Handle, agather, asend, astart, gather, get, send, start
+    from workflows.authoring.step_tree import (
+        get_step_ancestors,
+        get_step_children,
+        get_step_descendants,
+        get_step_parent,
+    )
+    from workflows.authoring.steps import step
+    from workflows.authoring.waits import areceive, asleep, patched, receive, sleep
+    from workflows.context.active import current
     from workflows.dataflow.flow import Dataflow
     from workflows.errors import (
         ActionFailed,
@@ -34,19 +44,9 @@ if TYPE_CHECKING:
         UnknownWorkflow,
         WaitTimeout,
     )
-    from workflows.functions import action, workflow
-    from workflows.handles import Handle, agather, asend, astart, gather, get, send, start
     from workflows.processes.running import arun_process, run_process
-    from workflows.runtime.worker import Worker
     from workflows.schedules.declarations import schedule
-    from workflows.step_tree import (
-        get_step_ancestors,
-        get_step_children,
-        get_step_descendants,
-        get_step_parent,
-    )
-    from workflows.steps import step
-    from workflows.waits import areceive, asleep, patched, receive, sleep
+    from workflows.worker.embedded import Worker
 
 __all__ = [
     "ActionFailed",
@@ -103,15 +103,15 @@ _HOMES = (
     "executions.values",
     "executions.signals",
     "workflows.errors",
-    "workflows.context",
-    "workflows.handles",
-    "workflows.functions",
-    "workflows.steps",
-    "workflows.waits",
-    "workflows.step_tree",
+    "workflows.context.active",
+    "workflows.authoring.handles",
+    "workflows.authoring.functions",
+    "workflows.authoring.steps",
+    "workflows.authoring.waits",
+    "workflows.authoring.step_tree",
     "workflows.schedules.declarations",
     "workflows.dataflow.flow",
-    "workflows.runtime.worker",
+    "workflows.worker.embedded",
     "workflows.processes.running",
 )
 

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 from django.apps import apps
 from django.utils.module_loading import module_has_submodule
 
-from workflows import registry
+from workflows.definitions import registry
+from workflows.definitions.folders import YAML_SUFFIXES, files_in, pack_root
 from workflows.errors import LoadError
-from workflows.folders import YAML_SUFFIXES, files_in, pack_root
 
 if TYPE_CHECKING:
     from workflows.graph.files.problems import Problem

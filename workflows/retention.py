@@ -14,6 +14,7 @@ from executions import clock, db, tree
 from executions.conf import conf
 from executions.db.sql import chunks
 from executions.errors import InvalidInput, WrongState
+from executions.lifecycle.transitions import with_ids
 from executions.models import (
     Artifact,
     ArtifactUse,
@@ -22,7 +23,6 @@ from executions.models import (
     ExecutionQuerySet,
     TreeSize,
 )
-from executions.transitions import with_ids
 
 #: Trees, or artifacts, in one transaction. Each takes one of PostgreSQL's locks.
 BATCH = 100

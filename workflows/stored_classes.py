@@ -6,10 +6,10 @@ from executions import errors as execution_errors
 from executions.values import classes
 from workflows import errors as workflow_errors
 from workflows.actions.driver import Raised
+from workflows.authoring.handles import Handle
 from workflows.core.exchange import RequestRefused
 from workflows.graph.errors import GraphError, TaskFailed
 from workflows.graph.expressions.data import ExpressionError
-from workflows.handles import Handle
 
 
 def _defined_in(module: ModuleType) -> list[type]:

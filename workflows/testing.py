@@ -7,14 +7,16 @@ from typing import Self
 
 from django.db.models import Min
 
-from executions import clock, db, leases, places
-from executions.leases import Reach
+from executions import clock, db
+from executions.lifecycle import concurrency, leases
+from executions.lifecycle.leases import WorkFilter
 from executions.models import Execution
 from executions.reporting import delivery, unhandled
-from workflows import awaiting, registry
-from workflows.runtime import timeouts
-from workflows.runtime.executing import execute
-from workflows.runtime.host import Host
+from workflows.definitions import registry
+from workflows.engine import awaiting
+from workflows.worker import timeouts
+from workflows.worker.executing import execute
+from workflows.worker.host import Host
 
 __all__ = ["InlineWorker"]
 
@@ -68,11 +70,11 @@ class InlineWorker:
         self._looked_at = clock.now()
         timed_out = timeouts.enforce()
         limits = registry.limits()
-        reach = Reach(list(limits))
-        places.admit(limits, reach)
-        times = leases.due_times(reach)
+        work_filter = WorkFilter(list(limits))
+        concurrency.admit(limits, work_filter)
+        times = leases.due_times(work_filter)
         for queue in sorted(times, key=times.__getitem__):
-            for claimed in db.write(partial(leases.claim, self._host.name, reach, queue, 1)):
+            for claimed in db.write(partial(leases.claim, self._host.name, work_filter, queue, 1)):
                 context = contextvars.Context()
                 context.run(awaiting.stand_in.set, self._work_for_waiter)
                 context.run(execute, claimed, self._host)

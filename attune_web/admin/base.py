@@ -10,7 +10,7 @@ from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import URLPattern, reverse
 
-from attune_web import access, access_check, guards
+from attune_web.auth import access, access_check, guards
 from executions.errors import AttuneError
 from executions.text import storable
 

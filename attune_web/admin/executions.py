@@ -4,9 +4,10 @@ from django.contrib import admin
 from django.contrib.admin.actions import delete_selected
 from django.http import HttpRequest, HttpResponse
 
-from attune_web import bulk, filters
 from attune_web.admin import columns
 from attune_web.admin.selecting import OperableAdmin
+from attune_web.controls import bulk
+from attune_web.queries import filters
 from executions import tree
 from executions.conf import conf
 from executions.errors import WrongState

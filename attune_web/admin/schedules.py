@@ -3,9 +3,9 @@ from typing import Any, ClassVar
 from django.contrib import admin, messages
 from django.http import HttpRequest
 
-from attune_web import access
 from attune_web.admin import columns
 from attune_web.admin.base import ReadOnlyAdmin
+from attune_web.auth import access
 from executions.errors import AttuneError
 from workflows.models import Schedule
 from workflows.schedules import controls

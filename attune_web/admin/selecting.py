@@ -7,8 +7,10 @@ from typing import Any
 from django.contrib import admin, messages
 from django.http import HttpRequest
 
-from attune_web import access, bulk, filters
 from attune_web.admin.base import ReadOnlyAdmin
+from attune_web.auth import access
+from attune_web.controls import bulk
+from attune_web.queries import filters
 from executions import clock
 from executions.statuses import Kind, Status, WaitReason
 

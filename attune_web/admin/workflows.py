@@ -3,10 +3,10 @@ from typing import Any, ClassVar
 from django.contrib import admin
 from django.http import HttpRequest
 
-from attune_web import filters
 from attune_web.admin import columns
 from attune_web.admin.base import COUNTED
 from attune_web.admin.selecting import OperableAdmin
+from attune_web.queries import filters
 from executions.conf import conf
 from executions.models import Execution
 from executions.statuses import Kind

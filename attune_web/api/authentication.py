@@ -7,8 +7,8 @@ from rest_framework.exceptions import AuthenticationFailed, NotAuthenticated
 from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 
-from attune_web import access, access_check, tokens
-from attune_web.signin import sessions
+from attune_web.auth import access, access_check, tokens
+from attune_web.auth.signin import sessions
 
 
 class TokenAuthentication(authentication.TokenAuthentication):

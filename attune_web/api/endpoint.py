@@ -10,7 +10,6 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from attune_web import access, guards
 from attune_web.api import bodies, errors
 from attune_web.api.authentication import (
     PassesAccessCheck,
@@ -22,6 +21,7 @@ from attune_web.api.authentication import (
 from attune_web.api.contracts import Contract, Shape
 from attune_web.api.paging import Pager
 from attune_web.api.rendering import AlwaysJSON, StrictJSON
+from attune_web.auth import access, guards
 
 
 class Endpoint(APIView):

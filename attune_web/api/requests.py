@@ -5,9 +5,9 @@ from typing import Any
 from rest_framework import serializers
 from rest_framework.exceptions import ValidationError
 
-from attune_web import bulk
 from attune_web.api.fields import Anything, Object, name_field
-from attune_web.filters import REPEATABLE, ExecutionFilter, id_field
+from attune_web.controls import bulk
+from attune_web.queries.filters import REPEATABLE, ExecutionFilter, id_field
 from executions.models import Event
 from workflows.models import WorkflowStep
 

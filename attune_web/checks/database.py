@@ -11,7 +11,7 @@ from django.db import DEFAULT_DB_ALIAS, connections, router
 
 from attune_web.site.database import APPS
 from executions.conf import conf
-from workflows.runtime import pooling
+from workflows.connections import pooling
 
 #: The first with RETURNING.
 OLDEST_SQLITE = (3, 35)

@@ -6,7 +6,7 @@ from django.conf import settings
 from django.core.checks import CheckMessage, Error
 from django.core.exceptions import ImproperlyConfigured
 
-from workflows import capturing
+from workflows.engine import capturing
 
 _APPS = ("executions", "workflows")
 

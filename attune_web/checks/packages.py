@@ -9,7 +9,7 @@ from django.conf import settings
 from django.core.checks import Error
 
 #: Each of our packages with a common name, and a module that only ours has.
-OURS = {"executions": "leases", "workflows": "startable"}
+OURS = {"executions": "statuses", "workflows": "stored_classes"}
 NEEDED = (*OURS, "django.contrib.auth", "django.contrib.contenttypes")
 DISTRIBUTION = "attune-web"
 

@@ -10,7 +10,7 @@ from django.shortcuts import resolve_url
 from django.urls import NoReverseMatch
 from django.utils.module_loading import import_string
 
-from attune_web.signin import pages, sessions
+from attune_web.auth.signin import pages, sessions
 from executions.conf import conf
 
 #: Apps whose own sign-in page may ask for more than a password.

@@ -6,7 +6,7 @@ from django.conf import settings
 from django.core.checks import Warning
 from django.urls import NoReverseMatch, reverse
 
-from attune_web.signin import pages
+from attune_web.auth.signin import pages
 
 NOT_MOUNTED = Warning(
     "Attune's URLs are not mounted.",

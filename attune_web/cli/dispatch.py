@@ -11,9 +11,10 @@ from typing import NoReturn
 from django.core.checks import CheckMessage, run_checks
 from django.core.management import CommandError
 
-from attune_web import checks, commands, version
+from attune_web import checks, version
 from attune_web.checks.urls import HIDDEN, NOT_MOUNTED
-from attune_web.cli import output
+from attune_web.cli import commands
+from attune_web.cli.terminal import output
 from attune_web.site import database
 
 DESCRIPTION = "Durable workflows, with a live view of their execution trees."

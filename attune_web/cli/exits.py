@@ -14,7 +14,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import CommandError
 from django.db import Error, connection
 
-from attune_web.cli import output
+from attune_web.cli.terminal import output
 from executions.db.failures import is_transient
 from executions.db.transactions import RECONNECT_SECONDS
 from executions.errors import AttuneError

@@ -17,7 +17,8 @@ from importlib.util import cache_from_source
 from pathlib import Path
 from typing import Self
 
-from attune_web.cli import exits, output, sources
+from attune_web.cli import exits, sources
+from attune_web.cli.terminal import output
 from executions.conf import conf
 
 TICK_SECONDS = 0.25

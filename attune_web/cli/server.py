@@ -13,7 +13,7 @@ from django.core.handlers.asgi import ASGIHandler
 from django.core.management import CommandError
 from servestatic import ServeStaticASGI
 
-from attune_web.cli import output
+from attune_web.cli.terminal import output
 from attune_web.site import environment
 from attune_web.site.static import with_static_files
 from executions.conf import conf

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from django.apps import apps
 
-from workflows.folders import YAML_SUFFIXES
+from workflows.definitions.folders import YAML_SUFFIXES
 
 SUFFIXES = (".py", *YAML_SUFFIXES)
 

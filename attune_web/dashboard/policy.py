@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 from django.http.response import HttpResponseBase
 from django.templatetags.static import static
 
-from attune_web.signin import pages
+from attune_web.auth.signin import pages
 
 
 def content_security_policy() -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from attune_web.dashboard.schema_forms import SchemaForm
+from attune_web.dashboard.forms.schema_forms import SchemaForm
 from executions.models import Event, Execution, ExecutionQuerySet
 from executions.statuses import WaitReason
 

@@ -9,8 +9,9 @@ from django.template.loader import render_to_string
 from django.utils.safestring import SafeString, mark_safe
 from django_htmx.http import trigger_client_event
 
-from attune_web import guards
-from attune_web.dashboard import parsing, policy
+from attune_web.auth import guards
+from attune_web.dashboard import policy
+from attune_web.dashboard.forms import parsing
 from executions.errors import AttuneError, InvalidInput, NotFound
 from executions.text import storable
 

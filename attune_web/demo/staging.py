@@ -7,7 +7,8 @@ from pathlib import Path
 from executions import clock
 from executions.errors import AttuneError
 from executions.models import Event, Execution, ExecutionQuerySet
-from workflows import loading, operations, retention
+from workflows import loading, retention
+from workflows.engine import operations
 
 #: What the demo starts bears this name, and it touches nothing else.
 ACTOR = "the demo"

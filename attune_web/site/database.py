@@ -9,7 +9,7 @@ from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
-from attune_web import access
+from attune_web.auth import access
 from attune_web.site import home
 from executions.errors import AttuneError
 

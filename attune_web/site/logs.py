@@ -4,7 +4,7 @@ import logging
 import sys
 from typing import Any
 
-from attune_web.cli.text import harmless
+from attune_web.cli.terminal.text import harmless
 
 #: Libraries that say something at INFO about every request.
 CHATTY = ("httpx", "httpcore", "uvicorn")

@@ -8,9 +8,9 @@ from django.middleware.csrf import get_token
 from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 
-from attune_web.dashboard import times
-from attune_web.dashboard.tallies import Tally
-from attune_web.signin import sessions
+from attune_web.auth.signin import sessions
+from attune_web.dashboard.widgets import times
+from attune_web.dashboard.widgets.tallies import Tally
 from executions.text import storable
 
 register = template.Library()

@@ -10,7 +10,7 @@ from executions.reporting.delivery import Channel
 from executions.signals import execution_ended
 
 if TYPE_CHECKING:
-    from executions.ending import Ended
+    from executions.lifecycle.ending import Ended
 
 _channel = Channel("execution_ended signals")
 

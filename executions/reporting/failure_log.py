@@ -13,10 +13,10 @@ from django.urls import reverse, set_script_prefix
 from executions import db, values
 from executions.conf import conf
 from executions.errors import AttuneError
+from executions.lifecycle.transitions import with_ids
 from executions.models import Execution
 from executions.reporting import tracebacks, trackers
 from executions.reporting.delivery import Channel
-from executions.transitions import with_ids
 
 logger = logging.getLogger("attune.failures")
 

@@ -14,13 +14,13 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from executions import clock, db
 from executions.db.sql import Among
+from executions.lifecycle.transitions import with_ids
 from executions.models import Execution, ExecutionQuerySet, PendingFailure, Waiter
 from executions.reporting import failure_log
 from executions.statuses import Status
-from executions.transitions import with_ids
 
 if TYPE_CHECKING:
-    from executions.ending import Ended
+    from executions.lifecycle.ending import Ended
 
 GRACE_SECONDS = 60.0
 BATCH = 500

@@ -111,7 +111,7 @@ def main():
     harness.set_up_django()
     from django.test import Client
 
-    from attune_web import accounts
+    from attune_web.auth import accounts
     from tests.benchmarks import viewers
     from workflows import workflow
 

@@ -14,7 +14,7 @@ from tests.benchmarks import peer_attune as work  # noqa: E402
 from tests.support.processes import WorkerProcess  # noqa: E402
 from tests.support.runs import row  # noqa: E402
 from tests.support.waiting import eventually  # noqa: E402
-from tests.workflows.runtime import crash_flows  # noqa: E402
+from tests.workflows.worker import crash_flows  # noqa: E402
 
 IDLE_SECONDS = 20
 

@@ -17,11 +17,11 @@ from contextlib import contextmanager, suppress
 from django.conf import settings
 from django.test import Client
 
-from attune_web import accounts
+from attune_web.auth import accounts
 from executions.models import Execution
 from tests.support import chromium, processes
 from tests.support.waiting import eventually
-from workflows import operations
+from workflows.engine import operations
 
 PROBE = "a probe"
 WATCH = f"""

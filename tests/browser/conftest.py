@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from attune_web import accounts
+from attune_web.auth import accounts
 from tests.browser.servers import AsgiServer, WsgiServer
 from tests.support import chromium
 from tests.support.waiting import PATIENCE_SECONDS

@@ -2,7 +2,7 @@
 
 import pytest
 
-from attune_web.dashboard import pushing
+from attune_web.dashboard.live import pushing
 from executions.models import Execution
 from tests.browser.pages import refreshes
 from tests.support.waiting import eventually

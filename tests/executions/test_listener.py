@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from django.db import connection
 
-from executions import bus, listener
+from executions import listener, notifier
 from tests.support.waiting import eventually
 
 
@@ -16,7 +16,7 @@ def test_it_hears_in_a_process_with_over_a_thousand_files_open():
     heard = threading.Event()
 
     def notify():
-        connection.cursor().execute(f"NOTIFY {bus.CHANNEL}, 'another ready'")
+        connection.cursor().execute(f"NOTIFY {notifier.CHANNEL}, 'another ready'")
         return heard.wait(0.05)
 
     with ExitStack() as stack:
@@ -25,6 +25,6 @@ def test_it_hears_in_a_process_with_over_a_thousand_files_open():
         stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
         for _ in range(1024):
             stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
-        stack.enter_context(bus.listening(bus.Topic.READY, lambda ids: heard.set()))
+        stack.enter_context(notifier.listening(notifier.Topic.READY, lambda ids: heard.set()))
         stack.enter_context(listener.relaying())
         assert eventually(notify)

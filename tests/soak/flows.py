@@ -12,7 +12,6 @@ from workflows import (
     Dataflow,
     action,
     asleep,
-    context,
     current,
     gather,
     loading,
@@ -22,6 +21,7 @@ from workflows import (
     step,
     workflow,
 )
+from workflows.context import active
 
 # Many of these fail on purpose, and the operator reports any other failure. So a traceback in a
 # worker's log is always a fault of the runtime's.
@@ -30,7 +30,7 @@ logging.getLogger("attune.failures").setLevel(logging.CRITICAL)
 
 def stamp(tag):
     """Notes that a step's body runs, and tells this run of it from any other."""
-    run = f"{context.caller().claim.lease.token}:{secrets.token_hex(4)}"
+    run = f"{active.active_context().claim.lease.token}:{secrets.token_hex(4)}"
     trail.note("ran", tag, run)
     return run
 
@@ -38,7 +38,7 @@ def stamp(tag):
 @step
 def work(tag: str) -> str:
     run = stamp(tag)
-    with trail.in_step(context.caller().claim.lease, tag):
+    with trail.in_step(active.active_context().claim.lease, tag):
         time.sleep(0.02)
     return run
 

@@ -10,7 +10,8 @@ from executions import tree as subtrees
 from executions.db.failures import is_transient
 from executions.models import Execution
 from tests.soak.trees import plan
-from workflows import WrongState, operations
+from workflows import WrongState
+from workflows.engine import operations
 
 AT_ONCE = 50
 #: Few, or trees would end before the operator came round to them.

@@ -2,8 +2,8 @@
 
 import re
 
-from workflows import statements
-from workflows.runtime.keeper import Keeper
+from workflows.models import statements
+from workflows.worker.heartbeat import Heartbeat
 
 for statement in (statements.SAVE_STEPS, statements.SAVE_STEPS_WHILE_RUNNING):
     fence = r"e\.lease = v\.column1 AND .*?(?= \[\[)"
@@ -11,5 +11,5 @@ for statement in (statements.SAVE_STEPS, statements.SAVE_STEPS_WHILE_RUNNING):
     assert found == 1, "the statement has changed, and its lease check was not found"
 
 # Or a thawed worker's watch might see the lost lease first, and the step would never be saved.
-assert hasattr(Keeper, "_look_after"), "the watch has changed"
-Keeper._look_after = lambda keeper, claims: None
+assert hasattr(Heartbeat, "_look_after"), "the watch has changed"
+Heartbeat._look_after = lambda keeper, claims: None

@@ -5,7 +5,7 @@ import json
 from django.contrib.auth import get_user_model
 from django.test import Client
 
-from attune_web import accounts, tokens
+from attune_web.auth import accounts, tokens
 
 
 def person(role):

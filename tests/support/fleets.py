@@ -13,10 +13,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from django.conf import settings
 from django.test import override_settings
 
-from executions import bus
+from executions import notifier
 from tests.support.processes import ROOT, environment
 from tests.support.waiting import PATIENCE_SECONDS, eventually
-from workflows import registry
+from workflows.definitions import registry
 from workflows.models import WorkerRecord
 
 BROKERS = {
@@ -145,14 +145,14 @@ class CeleryFleet(Fleet):
 
     def _start(self):
         from tests.support import celery_app
-        from workflows.celery import courier
+        from workflows.celery import publisher
 
         given = {"url": self._url, "prefix": self.prefix, "modules": self._modules}
         self.app = celery_app.app = celery_app.make(**given)
         self._stack.callback(self._clean_up)
         self._stack.enter_context(override_settings(ATTUNE=settings.ATTUNE | self._attune))
-        self._stack.callback(courier.close)
-        self._stack.enter_context(bus.listening(bus.Topic.READY, courier.post))
+        self._stack.callback(publisher.close)
+        self._stack.enter_context(notifier.listening(notifier.Topic.READY, publisher.post))
 
         self._variables["ATTUNE_TEST_BROKER"] = json.dumps(given)
         worker = (

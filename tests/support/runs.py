@@ -4,7 +4,8 @@ import pytest
 
 from executions.models import Event, Execution
 from tests.support.waiting import PATIENCE_SECONDS, eventually
-from workflows import ExecutionFailed, awaiting
+from workflows import ExecutionFailed
+from workflows.engine import awaiting
 from workflows.models import WorkflowStep
 
 

@@ -15,18 +15,8 @@ import pydantic
 from executions import clock
 from executions.models import Execution
 from tests.support.waiting import eventually
-from workflows import (
-    Dataflow,
-    action,
-    current,
-    loading,
-    operations,
-    receive,
-    schedule,
-    sleep,
-    step,
-    workflow,
-)
+from workflows import Dataflow, action, current, loading, receive, schedule, sleep, step, workflow
+from workflows.engine import operations
 from workflows.testing import InlineWorker
 
 logger = logging.getLogger(__name__)

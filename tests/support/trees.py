@@ -5,7 +5,7 @@ from django.db import connection
 from executions import clock
 from executions.models import Event, Execution
 from tests.support.seeding import seed, seed_one, seed_steps
-from workflows import operations
+from workflows.engine import operations
 
 ERROR = "ValueError: out of stock"
 

@@ -4,13 +4,13 @@ from itertools import count
 from typing import Any
 
 from executions import values
-from executions.ending import Failure
 from executions.errors import InvalidInput
+from executions.lifecycle.ending import Failure
 from executions.models import Execution
-from workflows.drivers import Driver, ResumeRequest, Rewind
-from workflows.retries import is_worth_retrying
-from workflows.runtime.caller import ClaimCaller
-from workflows.runtime.claim import Claim, Stop
+from workflows.context.execution import ExecutionContext
+from workflows.definitions.retries import is_worth_retrying
+from workflows.engine.claim import Claim, Stop
+from workflows.engine.drivers import Driver, ResumeRequest, Rewind
 
 
 @dataclass(frozen=True)
@@ -46,15 +46,15 @@ class ActionDriver(Driver):
 
 
 def _call(claim: Claim) -> Any:
-    caller = ClaimCaller(claim)
-    for mishaps in count():
+    active_context = ExecutionContext(claim)
+    for database_failures in count():
         claim.check_afresh()
         try:
-            return caller.run_definition()
+            return active_context.run_definition()
         except Exception as error:
             if claim.unwinding or claim.is_interrupted():
                 claim.stop()  # it gave up as it was asked to, which is no failure
-            if not caller.recovers_from(error, mishaps):
+            if not active_context.recovers_from(error, database_failures):
                 return Raised(error)
 
 

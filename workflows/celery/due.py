@@ -1,10 +1,11 @@
 """Which executions a message is worth sending for."""
 
-from executions import clock, db, places
+from executions import clock, db
 from executions.db import statements
-from executions.leases import Reach
+from executions.lifecycle import concurrency
+from executions.lifecycle.leases import WorkFilter
 from executions.models import Execution, ExecutionQuerySet
-from workflows import registry
+from workflows.definitions import registry
 
 
 def claimable() -> ExecutionQuerySet:
@@ -25,4 +26,4 @@ def admit(only_if_limited: bool = False) -> None:
     """Give out free places under concurrency limits. Those admitted are announced as ready."""
     limits = registry.limits()
     if not only_if_limited or any(limits.values()):
-        places.admit(limits, Reach(list(limits)))
+        concurrency.admit(limits, WorkFilter(list(limits)))

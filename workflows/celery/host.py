@@ -9,15 +9,16 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 
-from executions import clock, db, leases
+from executions import clock, db
 from executions.conf import conf
-from executions.leases import Claimed, Lease, Reach
+from executions.lifecycle import leases
+from executions.lifecycle.leases import Claimed, Lease, WorkFilter
 from executions.models import Execution
-from workflows import registry
-from workflows.runtime import connections
-from workflows.runtime.claim import Claim
-from workflows.runtime.executing import execute
-from workflows.runtime.keeper import Keeper
+from workflows import connections
+from workflows.definitions import registry
+from workflows.engine.claim import Claim
+from workflows.worker.executing import execute
+from workflows.worker.heartbeat import Heartbeat
 
 logger = logging.getLogger("attune.celery")
 
@@ -36,7 +37,7 @@ class _Loan:
     thread: threading.Thread | None = None
 
 
-class CeleryHost(Keeper):
+class CeleryHost(Heartbeat):
     def __init__(self, queues: list[str], concurrency: int, is_ending: Callable[[], bool]) -> None:
         super().__init__(queues, concurrency, "celery")
         self._queues = queues
@@ -114,10 +115,10 @@ class CeleryHost(Keeper):
                     pause = 0
 
     def _claim_any(self, root_id: int | None) -> Claimed | None:
-        reach = Reach(list(registry.limits()), self._queues, root_id)
-        for queue, at in db.read(partial(leases.due_times, reach)).items():
+        work_filter = WorkFilter(list(registry.limits()), self._queues, root_id)
+        for queue, at in db.read(partial(leases.due_times, work_filter)).items():
             if at <= clock.now():
-                for claimed in db.write(partial(leases.claim, self.name, reach, queue, 1)):
+                for claimed in db.write(partial(leases.claim, self.name, work_filter, queue, 1)):
                     return claimed
         return None
 

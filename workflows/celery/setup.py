@@ -8,17 +8,17 @@ from typing import Any
 from django.core import checks
 from django.core.exceptions import ImproperlyConfigured
 
-from executions import bus
+from executions import notifier
 
 
 def install() -> None:
     if find_spec("celery") is None:
         raise ImproperlyConfigured("CELERY_APP needs Celery: install attune-web's `celery` extra")
-    from workflows.celery import courier
+    from workflows.celery import publisher
 
     import_module("workflows.celery.task")
-    bus.listen(bus.Topic.READY, courier.post)
-    atexit.register(courier.close)
+    notifier.listen(notifier.Topic.READY, publisher.post)
+    atexit.register(publisher.close)
     checks.register(check_app, "attune")
 
 

@@ -12,9 +12,9 @@ from celery.concurrency.prefork import TaskPool as PreforkPool
 
 from executions import db
 from executions.db import writer
-from workflows.celery import broker, courier
+from workflows import connections
+from workflows.celery import broker, publisher
 from workflows.celery.host import CeleryHost
-from workflows.runtime import connections
 
 logger = logging.getLogger("attune.celery")
 
@@ -93,7 +93,7 @@ def _note_ending(**kwargs: Any) -> None:
 
 
 def _stop(**kwargs: Any) -> None:
-    courier.close()
+    publisher.close()
     _running.close()
 
 

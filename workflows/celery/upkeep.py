@@ -7,19 +7,19 @@ from functools import partial
 
 from executions.conf import conf
 from executions.db import writer
-from workflows.celery import broker, courier, due
+from workflows.celery import broker, due, publisher
 from workflows.celery.broker import Broker, BrokerUnavailable
 from workflows.celery.resending import Resending
 from workflows.celery.timers import Timers
-from workflows.runtime import upkeep
-from workflows.runtime.keeper import Keeper
+from workflows.worker import upkeep
+from workflows.worker.heartbeat import Heartbeat
 
 
 @contextmanager
 def running() -> Iterator[None]:
     """Each duty has a thread, so that a broker that hangs holds up no timeout or rescue."""
     broker.app()
-    keeper, stopping = Keeper([], 0, "upkeep"), threading.Event()
+    heartbeat, stopping = Heartbeat([], 0, "upkeep"), threading.Event()
     brokers = Broker(), Broker()
     duties = {
         "Upkeep": (upkeep.Upkeep().run, upkeep.INTERVAL_SECONDS),
@@ -30,20 +30,21 @@ def running() -> Iterator[None]:
 
     def repeat(name: str, duty: Callable[[], None], seconds: float) -> None:
         while not stopping.wait(seconds):
-            with keeper.surviving(name), suppress(BrokerUnavailable):
+            with heartbeat.surviving(name), suppress(BrokerUnavailable):
                 duty()
 
-    with writer.shared(), keeper.running():
+    with writer.shared(), heartbeat.running():
         threads = [
-            keeper.spawn(name.lower(), partial(repeat, name, *how)) for name, how in duties.items()
+            heartbeat.spawn(name.lower(), partial(repeat, name, *how))
+            for name, how in duties.items()
         ]
         try:
             yield
         finally:
             stopping.set()
-            keeper.giving_up.set()
+            heartbeat.giving_up.set()
             for thread in threads:
                 thread.join(conf().SHUTDOWN_SECONDS / len(threads))
-            courier.close()
+            publisher.close()
             for one in brokers:
                 one.close()

@@ -8,10 +8,10 @@ from django.db import transaction
 
 from executions import db
 from executions.db.failures import is_outage
-from executions.leases import LeaseLost
-from workflows import history
+from executions.lifecycle.leases import LeaseLost
 from workflows.code.attempt import Attempt
-from workflows.history import Record
+from workflows.engine import history
+from workflows.engine.history import Record
 
 logger = logging.getLogger("attune.worker")
 

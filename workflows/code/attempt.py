@@ -9,15 +9,15 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from executions import values
-from executions.ending import Failure
 from executions.errors import AttuneError
+from executions.lifecycle.ending import Failure
 from executions.values import changes, secrets
-from workflows import callables
 from workflows.code import determinism
+from workflows.definitions import callables
 
 if TYPE_CHECKING:
+    from workflows.authoring.steps import StepDefinition
     from workflows.code.frame import Frame
-    from workflows.steps import StepDefinition
 
 Call = tuple[tuple[Any, ...], dict[str, Any], dict[str, Any]]
 
@@ -72,5 +72,5 @@ class Attempt:
 
     def _warn(self, message: str) -> None:
         claim, record = self.frame.claim, self.frame.record
-        place = record.step_id, record.pass_number, record.attempts
-        claim.journal.log(claim.lease, place, logging.WARNING, secrets.mask(message))
+        source = record.step_id, record.pass_number, record.attempts
+        claim.log_buffer.log(claim.lease, source, logging.WARNING, secrets.mask(message))

@@ -7,10 +7,10 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from executions import clock
-from executions.ending import Failure
 from executions.errors import AttuneError
+from executions.lifecycle.ending import Failure
 from workflows.code import asyncio_timeouts, child_results, replay
-from workflows.history import Record
+from workflows.engine.history import Record
 
 if TYPE_CHECKING:
     from workflows.code.frame import Frame

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from executions import values
-from executions.outcomes import Outcome
+from executions.lifecycle.outcomes import Outcome
 from executions.values import artifacts, references
-from workflows import results
 from workflows.code.run import Run
+from workflows.engine import results
 
 #: A replay reads this much of its children's results at a time.
 READ_AHEAD_BYTES = 32 * 1024 * 1024

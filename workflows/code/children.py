@@ -7,18 +7,19 @@ from contextlib import suppress
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from executions import db, outcomes, values, waiting
-from executions.creation import Origin
-from executions.ending import Failure
+from executions import db, values
 from executions.errors import AttuneError
-from executions.outcomes import Outcome
-from executions.waiting import Wait
-from workflows import results, starting
-from workflows.callers import Launch
+from executions.lifecycle import outcomes, waiting
+from executions.lifecycle.creation import Origin
+from executions.lifecycle.ending import Failure
+from executions.lifecycle.outcomes import Outcome
+from executions.lifecycle.waiting import Wait
 from workflows.code import builtin, child_results, map_items
 from workflows.code.child_results import Shape
+from workflows.context.base import Launch
+from workflows.engine import results, starting
+from workflows.engine.history import Record
 from workflows.errors import WaitTimeout
-from workflows.history import Record
 
 if TYPE_CHECKING:
     from workflows.code.frame import Frame

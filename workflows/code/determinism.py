@@ -4,14 +4,14 @@ import json
 from typing import Any
 
 from executions import db, values
-from executions.ending import Failure
 from executions.errors import UnstorableValue, ValueTooLarge
+from executions.lifecycle.ending import Failure
 from executions.text import storable
 from executions.values import comparison
 from executions.values.comparison import Difference
-from workflows.callables import RECEIVERS
+from workflows.definitions.callables import RECEIVERS
+from workflows.engine.history import Record
 from workflows.errors import NonDeterministicStepCallError
-from workflows.history import Record
 from workflows.models import WorkflowStep
 
 ARGUMENTS_LENGTH = 200

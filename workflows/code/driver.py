@@ -1,13 +1,13 @@
-from executions.ending import Failure
+from executions.lifecycle.ending import Failure
 from executions.models import Execution
-from workflows import context, threads
 from workflows.code import asyncio_timeouts, replay, rewinding
 from workflows.code.determinism import Mismatch
 from workflows.code.frame import Frame
 from workflows.code.run import Run
-from workflows.drivers import Driver, ResumeRequest, Rewind
-from workflows.retries import is_worth_retrying
-from workflows.runtime.claim import Claim
+from workflows.context import active, threads
+from workflows.definitions.retries import is_worth_retrying
+from workflows.engine.claim import Claim
+from workflows.engine.drivers import Driver, ResumeRequest, Rewind
 
 
 class CodeDriver(Driver):
@@ -44,5 +44,5 @@ class CodeDriver(Driver):
 
 
 def _current_frame() -> Frame | None:
-    who = context.caller()
-    return who if isinstance(who, Frame) else None
+    context = active.active_context()
+    return context if isinstance(context, Frame) else None

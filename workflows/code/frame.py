@@ -13,19 +13,19 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
 from executions.errors import AttuneError
-from workflows import awaiting
-from workflows.callers import Launch, in_thread
 from workflows.code import asyncio_timeouts, children, stepping, waits
 from workflows.code.overrun import Overrun
 from workflows.code.run import Run
+from workflows.context.base import Launch, in_thread
+from workflows.context.execution import ExecutionContext
+from workflows.engine import awaiting
+from workflows.engine.history import Record
+from workflows.engine.log_buffer import LogSource
 from workflows.errors import OverlappingSteps
-from workflows.history import Record
-from workflows.runtime.caller import ClaimCaller
-from workflows.runtime.journal import Place
 
 if TYPE_CHECKING:
-    from workflows.steps import StepDefinition
-    from workflows.waits import Question
+    from workflows.authoring.steps import StepDefinition
+    from workflows.authoring.waits import Question
 
 T = TypeVar("T")
 
@@ -37,7 +37,7 @@ SWALLOWED_STOPS = 1_000
 _BODY = Record(0, None, "", "")
 
 
-class Frame(ClaimCaller):
+class Frame(ExecutionContext):
     is_durable = True
     #: The asyncio timeout, by name, that its call in progress stands in.
     timed_by: str | None = None
@@ -126,11 +126,11 @@ class Frame(ClaimCaller):
         self.record = self.record._replace(progress_done=done, progress_total=total)
         self.dirty = True
 
-    def log_place(self) -> Place | None:
+    def log_source(self) -> LogSource | None:
         if self.run.is_replaying or self.claim.unwinding or self.closed:
             return None
         if not self.parent:
-            return super().log_place()
+            return super().log_source()
         return self.step_id, self.record.pass_number, self.attempt
 
     # One call at a time
@@ -174,7 +174,7 @@ class Frame(ClaimCaller):
             self._refuse_unawaited(has_returned=True)
 
     def refuse_stray_call(self, what: str) -> None:
-        if not self.closed and self.claim.held:
+        if not self.closed and self.claim.has_lease:
             self.refuse_overlap(what)
 
     def joins_transaction(self) -> bool:

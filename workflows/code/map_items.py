@@ -6,7 +6,7 @@ from typing import Any
 
 from executions import values
 from executions.errors import AttuneError, UnstorableValue, ValueTooLarge
-from workflows.history import Record
+from workflows.engine.history import Record
 
 #: Set in the state of a step that has a digest for its arguments.
 DIGESTED = "digested"

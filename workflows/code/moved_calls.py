@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
-from workflows import callables, mentions, registry
-from workflows.definitions import FunctionDefinition
-from workflows.history import Record
+from workflows.definitions import callables, mentions, registry
+from workflows.definitions.base import FunctionDefinition
+from workflows.engine.history import Record
 
 _HAVE_EFFECTS = ("step", "call", "map", "start")
 

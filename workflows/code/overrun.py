@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 # bring to another thread. This does, and asgiref has no public name for it.
 from asgiref.sync import _restore_context
 
-from workflows.runtime import connections
+from workflows import connections
 
 if TYPE_CHECKING:
     from workflows.code.frame import Frame
@@ -35,7 +35,7 @@ def expire(frame: Frame) -> None:
             for inside in run.stack[run.stack.index(frame) :]:
                 if inside.overrun not in run.stack[: run.stack.index(frame)]:
                     inside.overrun = frame
-    frame.claim.prod()
+    frame.claim.check_interruptions()
 
 
 def within(frame: Frame, seconds: float, body: Callable[[], Any]) -> Any:

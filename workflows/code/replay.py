@@ -3,12 +3,12 @@
 from typing import Any
 
 from executions import values
-from executions.ending import Failure
 from executions.errors import AttuneError
+from executions.lifecycle.ending import Failure
 from executions.values import changes
-from workflows.callers import in_thread
 from workflows.code.run import Run
-from workflows.history import Record
+from workflows.context.base import in_thread
+from workflows.engine.history import Record
 
 #: An exception that a step raised carries the step's record under this name.
 _RAISED_BY = "_attune_step"

@@ -9,17 +9,18 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-from executions import clock, db, outcomes
+from executions import clock, db
 from executions.conf import conf
-from executions.ending import Failure
 from executions.errors import AttuneError, LimitExceeded
+from executions.lifecycle import outcomes
+from executions.lifecycle.ending import Failure
+from executions.lifecycle.waiting import Wait
 from executions.statuses import FINAL
-from executions.waiting import Wait
-from workflows import history
 from workflows.code import determinism, moved_calls
 from workflows.code.moved_calls import MovedCalls
-from workflows.history import Record
-from workflows.runtime.claim import Claim
+from workflows.engine import history
+from workflows.engine.claim import Claim
+from workflows.engine.history import Record
 
 if TYPE_CHECKING:
     from workflows.code.frame import Frame
@@ -265,7 +266,7 @@ class Run:
         try:
             old = time.monotonic() - SHOW_AFTER_SECONDS
             due = any(frame.dirty and frame.opened_at < old for frame in self.stack)
-            if due and self.claim.held and not self.claim.unwinding:
+            if due and self.claim.has_lease and not self.claim.unwinding:
                 lease, records = self.claim.lease, self.unwritten()
                 if not history.commit_quickly(lease, records):
                     db.write(lambda: history.save(lease, records))
@@ -279,7 +280,7 @@ class Run:
             status = "cancelled" if self.claim.status in FINAL else "waiting"
             records = self.unwritten(*self._open_as(status))
             self.stack.clear()
-            if records and self.claim.held:
+            if records and self.claim.has_lease:
                 lease = self.claim.lease
                 self.claim.write(lambda: history.save(lease, records), stopped_too=True, tree=False)
 

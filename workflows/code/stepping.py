@@ -9,26 +9,27 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from executions import clock, ledger
-from executions.ending import Failure
+from executions.lifecycle.ending import Failure
+from executions.lifecycle.waiting import Wait
 from executions.models import Event
 from executions.values import changes
-from executions.waiting import Wait
-from workflows import history
-from workflows.callers import in_thread, to_completion
+from workflows import connections
 from workflows.code import asyncio_timeouts, atomic, overrun, replay, rewinding
 from workflows.code.attempt import Attempt
 from workflows.code.overrun import Overrun
 from workflows.code.run import NeedsThread
-from workflows.context import acting_as
+from workflows.connections import uncommitted
+from workflows.context.active import activate
+from workflows.context.base import in_thread, to_completion
+from workflows.definitions.retries import is_worth_retrying
+from workflows.engine import history
+from workflows.engine.claim import Stop
+from workflows.engine.history import Record
 from workflows.errors import StepTimeout
-from workflows.history import Record
-from workflows.retries import is_worth_retrying
-from workflows.runtime import connections, uncommitted
-from workflows.runtime.claim import Stop
 
 if TYPE_CHECKING:
+    from workflows.authoring.steps import StepDefinition
     from workflows.code.frame import Frame
-    from workflows.steps import StepDefinition
 
 
 def call(parent: Frame, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
@@ -99,7 +100,7 @@ class _Attempts:
         can_query: bool = True,
     ) -> None:
         self._parent, self._run, self._step = parent, parent.run, step
-        self._mishaps = 0
+        self._database_failures = 0
         named = step.signature.bind(args, kwargs)
         self._call = args, kwargs, named
         #: By name, if the step could change them.
@@ -139,7 +140,7 @@ class _Attempts:
         work: Callable[[Frame], Any] = partial(self._work, attempt)
         if middleware := frame.claim.middleware:
             work = partial(middleware.wrap, work)
-        with acting_as(frame):
+        with activate(frame):
             if step.timeout is None or step.is_async or step.atomic:
                 return work(frame)
             return overrun.within(frame, step.timeout, partial(work, frame))
@@ -192,8 +193,8 @@ class _Attempts:
             if run.claim.is_interrupted(look=True):
                 run.claim.stop()  # it gave up as it was asked to, which is no failure
             self._close(frame)
-            if frame.recovers_from(error, self._mishaps):
-                self._mishaps += 1
+            if frame.recovers_from(error, self._database_failures):
+                self._database_failures += 1
             else:
                 failure = replay.failure_of(error, step_id)
                 record = run.finish_nested(frame, self._step.function, failure)

@@ -7,19 +7,19 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from executions import ledger, values
-from executions.ending import Failure
 from executions.errors import InvalidInput
+from executions.lifecycle.ending import Failure
+from executions.lifecycle.waiting import Wait
 from executions.models import Event
 from executions.values import secrets
-from executions.waiting import Wait
-from workflows import signals
 from workflows.code import builtin
+from workflows.engine import signals
+from workflows.engine.history import Record
 from workflows.errors import WaitTimeout
-from workflows.history import Record
 
 if TYPE_CHECKING:
+    from workflows.authoring.waits import Question
     from workflows.code.frame import Frame
-    from workflows.waits import Question
 
 
 def sleep(frame: Frame, wait: float | datetime) -> None:

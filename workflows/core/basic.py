@@ -4,9 +4,10 @@ from jsonschema import Draft202012Validator, SchemaError
 from pydantic import Field
 
 from executions.errors import InvalidInput
-from workflows import flat_schemas, waits
+from workflows.authoring import waits
+from workflows.authoring.functions import action, workflow
 from workflows.errors import ActionFailed
-from workflows.functions import action, workflow
+from workflows.schemas import flat_schemas
 
 
 @action(name="core.echo")

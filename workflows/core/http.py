@@ -5,7 +5,7 @@ from pydantic import BeforeValidator, Field, SecretStr
 
 from executions.errors import InvalidInput
 from executions.values import secrets
-from workflows.functions import action
+from workflows.authoring.functions import action
 
 Method = Annotated[
     Literal["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS"],

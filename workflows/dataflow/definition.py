@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from executions.statuses import Kind
 from workflows.dataflow.wiring import Wiring
-from workflows.definitions import Definition, FunctionDefinition, Options
+from workflows.definitions.base import Definition, FunctionDefinition, Options
+from workflows.definitions.signatures import Signature, is_secret
 from workflows.schemas import Schema
-from workflows.signatures import Signature, is_secret
 
 Predicate = Callable[[dict[str, Any]], object]
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from executions.models import Execution
-from workflows import workflow_tasks
 from workflows.dataflow import waves
 from workflows.dataflow.wiring import Wiring
-from workflows.pictures import Edge, Node, Picture
+from workflows.engine import workflow_tasks
+from workflows.engine.pictures import Edge, Node, Picture
 
 #: From the status of a step run's execution. Any other is "waiting".
 _STATUSES = {

@@ -4,9 +4,9 @@ from executions.models import Execution
 from workflows.dataflow import drawing, rewinding
 from workflows.dataflow.run import Run
 from workflows.dataflow.wiring import Wiring
-from workflows.drivers import Driver, ResumeRequest, Rewind
-from workflows.pictures import Picture
-from workflows.runtime.claim import Claim
+from workflows.engine.claim import Claim
+from workflows.engine.drivers import Driver, ResumeRequest, Rewind
+from workflows.engine.pictures import Picture
 
 
 class DataflowDriver(Driver):

@@ -9,15 +9,15 @@ from typing import Any, TypedDict, TypeVar, Unpack, overload
 from executions import clock
 from executions.errors import InvalidInput
 from executions.statuses import Kind
-from workflows import callables, registry
-from workflows.arguments import Arguments
-from workflows.context import check_bare_call
+from workflows.authoring.startable import Startable
+from workflows.context.active import check_bare_call
 from workflows.dataflow import questions
 from workflows.dataflow.definition import DataflowDefinition, Predicate, Target, inputs_of
 from workflows.dataflow.wiring import Step
-from workflows.definitions import FunctionDefinition, Options
-from workflows.retries import Backoff, RetryPolicy
-from workflows.startable import Startable
+from workflows.definitions import callables, registry
+from workflows.definitions.arguments import Arguments
+from workflows.definitions.base import FunctionDefinition, Options
+from workflows.definitions.retries import Backoff, RetryPolicy
 
 F = TypeVar("F", bound=Callable[..., Any])
 

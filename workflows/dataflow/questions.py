@@ -4,8 +4,8 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from workflows.callables import is_async, named
-from workflows.waits import areceive, receive
+from workflows.authoring.waits import areceive, receive
+from workflows.definitions.callables import is_async, named
 
 
 def asking(

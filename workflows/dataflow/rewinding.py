@@ -4,9 +4,10 @@ from functools import partial
 
 from executions import values
 from executions.models import Execution
-from workflows import passes, return_points, workflow_tasks
 from workflows.dataflow import waves
-from workflows.drivers import ResumeRequest, Rewind
+from workflows.engine import workflow_tasks
+from workflows.engine.drivers import ResumeRequest, Rewind
+from workflows.engine.resume import passes, return_points
 from workflows.errors import ResumeRefused
 from workflows.models import WorkflowStep
 

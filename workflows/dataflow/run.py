@@ -4,23 +4,24 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NoReturn, TypeVar
 
-from executions import clock, db, outcomes, values
+from executions import clock, db, values
 from executions.conf import conf
-from executions.creation import Origin
-from executions.ending import Failure
 from executions.errors import AttuneError, LimitExceeded
 from executions.fields import to_json_text
-from executions.outcomes import Outcome
-from executions.waiting import Wait
-from workflows import history, results, starting, workflow_tasks
+from executions.lifecycle import outcomes
+from executions.lifecycle.creation import Origin
+from executions.lifecycle.ending import Failure
+from executions.lifecycle.outcomes import Outcome
+from executions.lifecycle.waiting import Wait
 from workflows.dataflow import rule, waves
 from workflows.dataflow.definition import DataflowDefinition
 from workflows.dataflow.rule import State, StepRun
 from workflows.dataflow.waves import Dumped
+from workflows.engine import history, results, starting, workflow_tasks
+from workflows.engine.claim import Claim
+from workflows.engine.history import Record
 from workflows.errors import DataflowStalled, LoadError
-from workflows.history import Record
 from workflows.models import WorkflowExecution, WorkflowStep
-from workflows.runtime.claim import Claim
 
 T = TypeVar("T")
 

@@ -13,8 +13,8 @@ from typing import Any
 from django.db.models import QuerySet
 
 from executions import values
+from executions.lifecycle.outcomes import Outcome
 from executions.models import Execution
-from executions.outcomes import Outcome
 from workflows.dataflow import rule
 from workflows.dataflow.rule import State, StepRun, Versions
 from workflows.dataflow.wiring import Wiring

@@ -6,18 +6,19 @@ from typing import NamedTuple
 
 from django.db.models import OuterRef, Subquery
 
-from executions import db, outcomes, values
+from executions import db, values
 from executions.db.sql import Among
+from executions.lifecycle import outcomes
+from executions.lifecycle.outcomes import Outcome
 from executions.models import Execution
-from executions.outcomes import Outcome
 from executions.statuses import FINAL, Kind
 from executions.values import references
-from workflows import results as awaited
-from workflows import workflow_tasks
+from workflows.engine import results as awaited
+from workflows.engine import workflow_tasks
+from workflows.engine.history import Record
 from workflows.graph import results
 from workflows.graph.errors import TaskFailed
 from workflows.graph.results import Result
-from workflows.history import Record
 from workflows.models import WorkflowStep
 
 _COLUMNS = (

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from executions.statuses import Kind
-from workflows.definitions import Definition, Options
+from workflows.definitions.base import Definition, Options
 from workflows.graph import parameters
 from workflows.graph.model import Graph
 from workflows.schemas import Schema

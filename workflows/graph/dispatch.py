@@ -9,14 +9,15 @@ from executions import clock
 from executions.conf import conf
 from executions.errors import InvalidInput, LimitExceeded
 from executions.statuses import Kind
-from workflows import catalog, schemas, starting, workflow_tasks
-from workflows.definitions import Definition, Options
+from workflows import schemas
+from workflows.definitions.base import Definition, Options
+from workflows.definitions.retries import RetryPolicy
+from workflows.engine import catalog, starting, workflow_tasks
+from workflows.engine.starting import Start
 from workflows.graph.expressions import functions, templates
 from workflows.graph.expressions.data import ExpressionError, described
 from workflows.graph.model import Task
 from workflows.graph.scope import Scope
-from workflows.retries import RetryPolicy
-from workflows.starting import Start
 
 #: The inputs of one task's items may together be this many times MAX_VALUE_BYTES.
 INPUTS_FACTOR = 8

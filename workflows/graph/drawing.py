@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 
 from executions.models import Execution
+from workflows.engine.pictures import Edge, Node, Picture
 from workflows.graph.model import Graph, Task
 from workflows.graph.shape import Shape
 from workflows.models import WorkflowExecution, WorkflowStep
-from workflows.pictures import Edge, Node, Picture
 
 
 def picture(graph: Graph, execution: Execution | None) -> Picture:

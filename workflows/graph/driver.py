@@ -1,18 +1,19 @@
 from functools import partial
 from typing import Any
 
-from executions import outcomes, values
-from executions.ending import Failure
+from executions import values
 from executions.errors import AttuneError
+from executions.lifecycle import outcomes
+from executions.lifecycle.ending import Failure
 from executions.models import Execution
-from workflows.drivers import Driver, ResumeRequest, Rewind
+from workflows.engine.claim import Claim
+from workflows.engine.drivers import Driver, ResumeRequest, Rewind
+from workflows.engine.pictures import Picture
 from workflows.graph import drawing, ending, results, rewinding
 from workflows.graph.expressions import templates
 from workflows.graph.model import Graph
 from workflows.graph.state import State
 from workflows.graph.turn import Turn
-from workflows.pictures import Picture
-from workflows.runtime.claim import Claim
 
 
 class GraphDriver(Driver):

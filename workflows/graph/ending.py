@@ -3,16 +3,16 @@
 from typing import Any
 
 from executions import ledger, values
-from executions.ending import Failure
 from executions.errors import InvalidInput
+from executions.lifecycle.ending import Failure
 from executions.models import Event
 from workflows import schemas
+from workflows.engine.claim import Claim
 from workflows.graph.batches import Verdict
 from workflows.graph.expressions import templates
 from workflows.graph.expressions.data import Budget, ExpressionError
 from workflows.graph.scope import Scope
 from workflows.graph.state import State
-from workflows.runtime.claim import Claim
 
 
 def complete(claim: Claim, state: State) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from workflows.graph import laps
-from workflows.graph.laps import Lap
+from workflows.graph import loops
+from workflows.graph.loops import Lap
 from workflows.graph.shape import Shape, spread
 
 #: The outcomes that a transition can handle. One more, "broken", is a fault of the graph itself.
@@ -138,7 +138,7 @@ class Flow:
         if ending.is_unhandled:
             self.unhandled[step_id] = branch
         for target in targets:
-            lap = laps.onward(self.shape, branch.lap, branch.task, target)
+            lap = loops.onward(self.shape, branch.lap, branch.task, target)
             if self.shape.tasks[target].join == "all":
                 lap = {head: lap[head] for head in self.shape.loops[target]}
             gate = self._gate_for(Branch(target, lap, branch.group))
@@ -162,7 +162,7 @@ class Flow:
     def _gate_for(self, branch: Branch) -> Gate:
         for gate in self.gates:
             is_same = gate.task == branch.task and gate.group == branch.group
-            if is_same and laps.agree(gate.lap, branch.lap):
+            if is_same and loops.agree(gate.lap, branch.lap):
                 return gate
         self.gates.append(Gate(branch.task, dict(branch.lap), branch.group))
         return self.gates[-1]
@@ -173,7 +173,7 @@ class Flow:
         return None if join == "all" else min(join, len(self._ways_in(gate)))
 
     def _ways_in(self, gate: Gate) -> list[str]:
-        return self.shape.ways_in(gate.task, back=laps.is_return(gate.task, gate.lap))
+        return self.shape.ways_in(gate.task, back=loops.is_return(gate.task, gate.lap))
 
     def _live(self) -> Iterator[Branch]:
         yield from self.running.values()
@@ -183,7 +183,7 @@ class Flow:
         return any(
             branch is not gate
             and branch.group == gate.group
-            and laps.can_arrive(self.shape, branch.task, branch.lap, gate.task, gate.lap)
+            and loops.can_arrive(self.shape, branch.task, branch.lap, gate.task, gate.lap)
             for branch in self._live()
         )
 
@@ -203,7 +203,7 @@ class Flow:
 
         def ending(name: str) -> Ending | None:
             found = self.latest.get(name)
-            return found if found and laps.agree(found.lap, lap) else None
+            return found if found and loops.agree(found.lap, lap) else None
 
         def before_unless_it_ran(name: str) -> list[str]:
             return [] if ending(name) else self.shape.ways_in(name, back=False)
@@ -213,7 +213,7 @@ class Flow:
             return [one for one in sources if (found := ending(one)) and name in found.targets]
 
         lap = gate.lap
-        if laps.is_return(gate.task, lap):
+        if loops.is_return(gate.task, lap):
             lap = lap | {gate.task: lap[gate.task] - 1}
         missing = [name for name in self._ways_in(gate) if name not in gate.arrived]
         came = spread(gate.arrived, before_and_led_here)

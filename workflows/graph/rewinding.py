@@ -7,11 +7,13 @@ then replays the rest to find where the run stands.
 from functools import partial
 from typing import Any
 
-from executions import stopping, values
+from executions import values
+from executions.lifecycle import stopping
 from executions.models import Execution
 from executions.values import secrets
-from workflows import history, passes, return_points, workflow_tasks
-from workflows.drivers import ResumeRequest, Rewind
+from workflows.engine import history, workflow_tasks
+from workflows.engine.drivers import ResumeRequest, Rewind
+from workflows.engine.resume import passes, return_points
 from workflows.graph import results
 from workflows.graph.flow import Branch, Flow, is_unhandled
 from workflows.graph.state import State

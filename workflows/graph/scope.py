@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from workflows.graph.expressions.data import ExpressionError
 from workflows.graph.expressions.syntax import CONSTANTS
-from workflows.spelling import suggestion
+from workflows.schemas.spelling import suggestion
 
 _NAMESPACES = ("parameters", "workflow", "vars", "task", "config", "pack", "keystore", "system")
 

@@ -10,7 +10,8 @@ from executions import db, values
 from executions.conf import conf
 from executions.models import Execution
 from executions.values import artifacts, secrets
-from workflows import registry, schemas
+from workflows import schemas
+from workflows.definitions import registry
 from workflows.graph import parameters, results
 from workflows.graph.definition import GraphDefinition
 from workflows.graph.flow import Flow

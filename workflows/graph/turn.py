@@ -6,16 +6,19 @@ one has started nothing.
 
 from dataclasses import replace
 
-from executions import clock, outcomes, values
+from executions import clock, values
 from executions.conf import conf
-from executions.creation import Origin
-from executions.ending import Failure
 from executions.errors import AttuneError, LimitExceeded
-from executions.leases import Lease
-from executions.outcomes import Outcome
+from executions.lifecycle import outcomes
+from executions.lifecycle.creation import Origin
+from executions.lifecycle.ending import Failure
+from executions.lifecycle.leases import Lease
+from executions.lifecycle.outcomes import Outcome
+from executions.lifecycle.waiting import Wait
 from executions.values import references
-from executions.waiting import Wait
-from workflows import history, starting
+from workflows.engine import history, starting
+from workflows.engine.history import Record
+from workflows.engine.starting import Start
 from workflows.graph import batches, dispatch, failures, results, transitions
 from workflows.graph.batches import Step, Verdict
 from workflows.graph.errors import GraphError
@@ -24,8 +27,6 @@ from workflows.graph.flow import Begin, Branch
 from workflows.graph.model import Task
 from workflows.graph.state import State
 from workflows.graph.transitions import Fired
-from workflows.history import Record
-from workflows.starting import Start
 
 
 class Turn:

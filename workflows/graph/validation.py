@@ -7,11 +7,11 @@ give an undeclared parameter, and a branch may never be taken.
 from collections.abc import Iterable
 from pathlib import Path
 
-from workflows import registry
+from workflows.definitions import registry
 from workflows.graph.files import inputs, names
 from workflows.graph.files.library import Library
 from workflows.graph.files.problems import Problem
-from workflows.spelling import suggestion
+from workflows.schemas.spelling import suggestion
 
 __all__ = ["Problem", "validate"]
 

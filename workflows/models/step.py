@@ -12,7 +12,7 @@ from executions.fields import JSONTextField, MomentField
 from executions.models import Execution
 from executions.models.execution import SUMMARY_LENGTH
 from executions.text import NAME_LENGTH
-from workflows import statements
+from workflows.models import statements
 
 _LAST_POSSIBLE_ID = 2**31 - 1
 

@@ -14,13 +14,13 @@ from executions import clock
 from executions.conf import conf
 from executions.errors import AttuneError, ExecutionCancelled, LimitExceeded
 from executions.event_loop import in_event_loop
-from workflows.callers import in_thread
-from workflows.context import caller
+from workflows.context.active import active_context
+from workflows.context.base import in_thread
+from workflows.context.execution import ExecutionContext
+from workflows.context.observers import ObserverContext
 from workflows.processes.process import Process
 from workflows.processes.stderr import StderrLog
-from workflows.runtime import timeouts
-from workflows.runtime.caller import ClaimCaller
-from workflows.runtime.onlooker import Onlooker
+from workflows.worker import timeouts
 
 GRACE_SECONDS = 5.0
 #: How often to look whether the step must give up.
@@ -69,7 +69,7 @@ def run_process(argv: _Path | Sequence[_Path], **options: Unpack[Options]) -> Co
     More than `max_output` bytes (`MAX_VALUE_BYTES`) of stdout ends the command, with
     `LimitExceeded`; of stderr, the last so many are kept.
     """
-    if in_event_loop() and caller().claim:
+    if in_event_loop() and active_context().claim:
         raise TypeError("run_process() would block async code; use `await arun_process()`")
     run = _Run(argv, dict(options))
     with closing(run.process):
@@ -100,18 +100,22 @@ async def arun_process(
 
 class _Run:
     def __init__(self, argv: Any, options: dict[str, Any]) -> None:
-        self._who = who = caller()
-        if who.is_durable and who.step_name is None:
+        self._context = context = active_context()
+        if context.is_durable and context.step_name is None:
             raise AttuneError(
                 "run_process() belongs in a step: here each replay would run it again"
             )
         if unknown := sorted(options.keys() - Options.__annotations__.keys()):
             raise TypeError(f"run_process() has no option {unknown[0]!r}")
         #: With no worker, nothing else enforces an execution's timeout.
-        self.is_inline = isinstance(who, ClaimCaller) and not who.claim.host.has_threads
+        self.is_inline = (
+            isinstance(context, ExecutionContext) and not context.claim.host.has_threads
+        )
         # A worker watches for cancels, so that there is no need to ask the database each time.
         self._watcher = (
-            Onlooker(who) if isinstance(who, ClaimCaller) and not self.is_inline else who
+            ObserverContext(context)
+            if isinstance(context, ExecutionContext) and not self.is_inline
+            else context
         )
         #: Why it is being ended early.
         self.error: BaseException | None = None
@@ -127,10 +131,10 @@ class _Run:
         data = self._encode(options.pop("input", None))
         self._streams = _streams(options, data is not None)
         self._stdout, self._stderr = bytearray(), bytearray()
-        self._log = StderrLog(who, self._codec[0])
+        self._log = StderrLog(context, self._codec[0])
         self._began = self._looked_at = time.monotonic()
         self._pause = FIRST_POLL_SECONDS
-        if who.is_cancelled:
+        if context.is_cancelled:
             self.error = self._told_to_stop()
             self._raise()
         options |= self._streams
@@ -180,7 +184,7 @@ class _Run:
 
     def _raise(self) -> None:
         if self.error is not None:
-            self._who.give_up_if_told()
+            self._context.give_up_if_told()
             raise self.error
 
     def _told_to_stop(self) -> Exception:

@@ -6,7 +6,7 @@ import re
 
 from executions.conf import conf
 from executions.values import secrets
-from workflows.callers import Caller
+from workflows.context.base import Context
 
 #: Kept of a line beyond what the log stores, so that the cut does not fall inside a secret.
 MARGIN = 64 * 1024
@@ -17,8 +17,8 @@ _LINE_END = re.compile(r"[\r\n]")
 
 
 class StderrLog:
-    def __init__(self, who: Caller, encoding: str) -> None:
-        self._who = who
+    def __init__(self, context: Context, encoding: str) -> None:
+        self._context = context
         self._decode = codecs.getincrementaldecoder(encoding)("replace").decode
         self._line = ""
 
@@ -26,13 +26,13 @@ class StderrLog:
         """An empty `data` is the end."""
         *lines, rest = _LINE_END.split(self._line + self._decode(data, not data))
         self._line = rest[: conf().MAX_LOG_LINE_LENGTH + MARGIN] if data else ""
-        claim, place = self._who.claim, self._who.log_place()
-        if claim is None or place is None:
+        claim, source = self._context.claim, self._context.log_source()
+        if claim is None or source is None:
             return
         hidden = _lines_of_secrets()
         for line in filter(str.strip, lines if data else [rest]):
             masked = secrets.mask(secrets.mask(line), [one for one in hidden if one in line])
-            claim.journal.log(claim.lease, place, logging.INFO, masked)
+            claim.log_buffer.log(claim.lease, source, logging.INFO, masked)
 
 
 def _lines_of_secrets() -> list[str]:

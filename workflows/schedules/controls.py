@@ -6,7 +6,7 @@ from typing import TypeVar
 from executions import clock, db
 from executions.errors import NotFound
 from executions.text import NAME_LENGTH, storable
-from workflows import capturing
+from workflows.engine import capturing
 from workflows.models import Schedule
 from workflows.schedules import firing
 from workflows.schedules.cron import Cron

@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 from executions import clock, values
 from executions.text import checked_name
+from workflows.authoring.startable import Startable
 from workflows.errors import LoadError
 from workflows.models import Schedule
 from workflows.schedules.cron import Cron
-from workflows.startable import Startable
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ from django.db import Error, transaction
 from django.db.models import Q
 
 from executions import clock, db, values
-from executions.ending import Failure
+from executions.lifecycle.ending import Failure
 from executions.models import Execution
 from executions.models.execution import SUMMARY_LENGTH
 from executions.text import NAME_LENGTH, storable
 from executions.values import secrets
-from workflows import operations
-from workflows.capturing import Captured
+from workflows.engine import operations
+from workflows.engine.capturing import Captured
 from workflows.models import Schedule
 from workflows.schedules.cron import Cron
 

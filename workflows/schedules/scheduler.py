@@ -6,7 +6,8 @@ from datetime import timedelta
 from functools import partial
 
 from executions import clock, db, values
-from workflows import catalog, schemas
+from workflows import schemas
+from workflows.engine import catalog
 from workflows.errors import UnknownWorkflow
 from workflows.models import Schedule
 from workflows.schedules import firing

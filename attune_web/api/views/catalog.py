@@ -4,7 +4,7 @@ from rest_framework.response import Response
 from attune_web.api import replies
 from attune_web.api.contracts import contract
 from attune_web.api.endpoint import Endpoint
-from workflows import catalog
+from workflows.engine import catalog
 from workflows.models import WorkerRecord
 
 

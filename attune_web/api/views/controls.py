@@ -1,12 +1,12 @@
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from attune_web import bulk, signalling
 from attune_web.api import errors, replies, requests
 from attune_web.api.contracts import contract
 from attune_web.api.endpoint import Endpoint
 from attune_web.api.views.executions import with_values
-from workflows import operations
+from attune_web.controls import bulk, signalling
+from workflows.engine import operations
 
 
 class Cancel(Endpoint):

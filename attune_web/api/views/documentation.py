@@ -13,8 +13,8 @@ from rest_framework.exceptions import NotAuthenticated, NotFound
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from attune_web import guards
 from attune_web.api.endpoint import Endpoint
+from attune_web.auth import guards
 
 POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "

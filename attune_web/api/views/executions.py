@@ -5,17 +5,17 @@ from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from attune_web import filters, stats
 from attune_web.api import errors, replies, requests
 from attune_web.api.contracts import contract
 from attune_web.api.endpoint import Endpoint
-from attune_web.filters import ExecutionFilter
+from attune_web.queries import filters, stats
+from attune_web.queries.filters import ExecutionFilter
 from executions import tree
 from executions.errors import NotFound
 from executions.models import Event, Execution
 from executions.statuses import Status
-from workflows import operations
 from workflows.dataflow import table
+from workflows.engine import operations
 from workflows.models import WorkflowExecution
 
 

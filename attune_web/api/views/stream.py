@@ -11,17 +11,18 @@ from django.db import connection
 from django.http import StreamingHttpResponse
 from rest_framework.request import Request
 
-from attune_web import access, access_check, filters, tokens
 from attune_web.api import replies
 from attune_web.api.authentication import token_of
 from attune_web.api.contracts import contract
 from attune_web.api.endpoint import Endpoint
 from attune_web.api.rendering import StrictJSON
 from attune_web.api.requests import StreamQuery
-from attune_web.changes import Changes, Subscription
-from attune_web.signin import sessions
+from attune_web.auth import access, access_check, tokens
+from attune_web.auth.signin import sessions
+from attune_web.queries import filters
+from attune_web.queries.changes import Changes, Subscription
 from executions.conf import conf
-from executions.transitions import with_ids
+from executions.lifecycle.transitions import with_ids
 
 #: How often a stream proves that it is alive, and checks that its caller may still view.
 HEARTBEAT_SECONDS = 15.0

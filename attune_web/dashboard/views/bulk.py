@@ -7,13 +7,14 @@ from django import forms
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.views.decorators.http import require_POST
 
-from attune_web import access, bulk
-from attune_web.dashboard.parsing import is_id, parse_loosely
+from attune_web.auth import access
+from attune_web.auth.signin import sessions
+from attune_web.controls import bulk
+from attune_web.dashboard.forms.parsing import is_id, parse_loosely
 from attune_web.dashboard.rendering import done, operating, part
 from attune_web.dashboard.views.executions import conditions_of
-from attune_web.signin import sessions
 from executions.errors import AttuneError, InvalidInput
-from workflows.operations import Tally
+from workflows.engine.operations import Tally
 
 
 @operating

@@ -5,8 +5,8 @@ import json
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
-from attune_web.dashboard.addresses import Address
-from attune_web.dashboard.pane import Pane
+from attune_web.dashboard.execution.addresses import Address
+from attune_web.dashboard.execution.pane import Pane
 from attune_web.dashboard.rendering import part, viewing
 from executions import values
 from executions.errors import NotFound

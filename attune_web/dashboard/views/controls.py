@@ -10,18 +10,20 @@ from django.urls import reverse
 from django.views.decorators.http import require_http_methods
 from django_htmx.http import HttpResponseClientRedirect
 
-from attune_web import access, signalling
-from attune_web.dashboard import forecasts
-from attune_web.dashboard.addresses import Address
-from attune_web.dashboard.pane import Pane
-from attune_web.dashboard.parsing import parse_json, parse_loosely
+from attune_web.auth import access
+from attune_web.auth.signin import sessions
+from attune_web.controls import signalling
+from attune_web.dashboard.execution import forecasts
+from attune_web.dashboard.execution.addresses import Address
+from attune_web.dashboard.execution.pane import Pane
+from attune_web.dashboard.forms.parsing import parse_json, parse_loosely
 from attune_web.dashboard.rendering import Context, View, done, number, operating, part
-from attune_web.signin import sessions
-from executions import stopping, tree
+from executions import tree
 from executions.errors import AttuneError
+from executions.lifecycle import stopping
 from executions.models import Execution
 from executions.statuses import ACTIVE, CancelPolicy, Status
-from workflows import operations
+from workflows.engine import operations
 
 Describe = Callable[[HttpRequest, Execution], Context]
 Perform = Callable[[HttpRequest, Execution, str], HttpResponse]

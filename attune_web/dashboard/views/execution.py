@@ -2,17 +2,18 @@
 
 from django.http import HttpRequest
 
-from attune_web import filters
-from attune_web.dashboard import causes, generations, journal, lineage, live, offers
-from attune_web.dashboard.addresses import Address
-from attune_web.dashboard.folding import Folding
-from attune_web.dashboard.graph import layout, runs
-from attune_web.dashboard.outline import finding, rows
-from attune_web.dashboard.outline.unfolding import Outline
-from attune_web.dashboard.pane import Pane
-from attune_web.dashboard.reasons import Reasons
+from attune_web.dashboard.execution import causes, generations, journal, lineage, offers
+from attune_web.dashboard.execution.addresses import Address
+from attune_web.dashboard.execution.outline import finding, rows
+from attune_web.dashboard.execution.outline.unfolding import Outline
+from attune_web.dashboard.execution.pane import Pane
+from attune_web.dashboard.execution.reasons import Reasons
+from attune_web.dashboard.live import pages
+from attune_web.dashboard.live.folding import Folding
 from attune_web.dashboard.rendering import Context, number
-from attune_web.dashboard.tallies import Tally
+from attune_web.dashboard.widgets.graph import layout, runs
+from attune_web.dashboard.widgets.tallies import Tally
+from attune_web.queries import filters
 from executions import tree
 from executions.errors import NotFound
 from executions.models import Execution
@@ -21,8 +22,8 @@ from executions.statuses import Kind, WaitReason
 _OWN_TABS = {Kind.GRAPH.value: ["graph"], Kind.DATAFLOW.value: ["graph", "generations"]}
 
 
-@live.page
-def execution(request: HttpRequest, execution_id: int) -> live.Page:
+@pages.page
+def execution(request: HttpRequest, execution_id: int) -> pages.Page:
     top, folding, reasons = tree.find(execution_id), Folding.of(request), Reasons()
     summary = tree.summarise(top)
     cause = causes.load({top.id: summary.cause} if summary.cause else {}).get(top.id)
@@ -66,7 +67,7 @@ def execution(request: HttpRequest, execution_id: int) -> live.Page:
         "pane_logs": "execution/pane_logs",
         "facts": "execution/facts",
     }
-    return live.Page("execution/page", context, regions)
+    return pages.Page("execution/page", context, regions)
 
 
 def _first_look(top: Execution, cause: causes.Cause | None, blocker: Execution) -> Address:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 from django.http import HttpRequest, QueryDict
 
-from attune_web import filters, indexes, stats
-from attune_web.dashboard import activity, causes, live, tallies
-from attune_web.dashboard.folding import Folding
-from attune_web.dashboard.reasons import Reasons
+from attune_web.dashboard.execution import causes
+from attune_web.dashboard.execution.reasons import Reasons
+from attune_web.dashboard.live import pages
+from attune_web.dashboard.live.folding import Folding
 from attune_web.dashboard.rendering import Context, number
+from attune_web.dashboard.widgets import activity, tallies
+from attune_web.queries import filters, indexes, stats
 from executions import tree
 from executions.errors import InvalidInput
 from executions.models import Execution, ExecutionQuerySet
@@ -46,8 +48,8 @@ class Entry:
         return self.cause is not None and (only_waits or not self.why)
 
 
-@live.page
-def executions(request: HttpRequest) -> live.Page:
+@pages.page
+def executions(request: HttpRequest) -> pages.Page:
     context: Context = {
         "refs": lambda: sorted({*tree.refs()[:REFS_OFFERED], request.GET.get("action_ref", "")}),
         "kinds": Kind.values,
@@ -58,7 +60,7 @@ def executions(request: HttpRequest) -> live.Page:
     except InvalidInput as error:
         context["error"] = error
     regions = {"overview": "executions/overview", "table": "executions/table"}
-    return live.Page("executions/page", context, regions)
+    return pages.Page("executions/page", context, regions)
 
 
 def conditions_of(query: QueryDict) -> filters.Conditions:

@@ -3,21 +3,22 @@
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_POST
 
-from attune_web import access
-from attune_web.dashboard import live, questions
+from attune_web.auth import access
+from attune_web.auth.signin import sessions
+from attune_web.dashboard import questions
+from attune_web.dashboard.live import pages
 from attune_web.dashboard.questions import Question
 from attune_web.dashboard.rendering import done, number, operating, part
-from attune_web.signin import sessions
 from executions import tree
 from executions.errors import AttuneError, WrongState
 from executions.models import Execution
-from workflows import operations
+from workflows.engine import operations
 
 PAGE = 20
 
 
-@live.page
-def inbox(request: HttpRequest) -> live.Page:
+@pages.page
+def inbox(request: HttpRequest) -> pages.Page:
     after = number(request, "after") or 0
     found = list(questions.open_ones().filter(id__gt=after)[: PAGE + 1])
     roots = Execution.objects.only("action_ref").in_bulk({one.root_id for one in found})
@@ -26,7 +27,7 @@ def inbox(request: HttpRequest) -> live.Page:
         "questions": [(one, roots.get(one.execution.root_id)) for one in asked],
         "later": found[PAGE - 1].id if len(found) > PAGE else None,
     }
-    return live.Page("inbox/page", context, {"questions": "inbox/questions"})
+    return pages.Page("inbox/page", context, {"questions": "inbox/questions"})
 
 
 @operating

@@ -4,16 +4,16 @@ from collections import defaultdict
 
 from django.http import HttpRequest
 
-from attune_web import stats
-from attune_web.dashboard import live
+from attune_web.dashboard.live import pages
+from attune_web.queries import stats
 from executions.models import Execution
 from workflows.models import WorkerRecord
 
 WORKERS_SHOWN = 50
 
 
-@live.page
-def workers(request: HttpRequest) -> live.Page:
+@pages.page
+def workers(request: HttpRequest) -> pages.Page:
     known = sorted(WorkerRecord.objects.all(), key=lambda one: (not one.is_alive, one.name))
     alive = [worker for worker in known if worker.is_alive]
     leased = Execution.objects.filter(lease_expires_at__isnull=False)
@@ -30,4 +30,4 @@ def workers(request: HttpRequest) -> live.Page:
         "unlisted": max(0, len(known) - WORKERS_SHOWN),
         "queues": queues,
     }
-    return live.Page("workers/page", context, {"workers": "workers/workers"})
+    return pages.Page("workers/page", context, {"workers": "workers/workers"})

@@ -8,19 +8,20 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRedirect
 
-from attune_web import access, indexes, stats
-from attune_web.dashboard import live
-from attune_web.dashboard.graph import layout
+from attune_web.auth import access
+from attune_web.auth.signin import sessions
+from attune_web.dashboard.forms.schema_forms import SchemaForm
+from attune_web.dashboard.live import pages
 from attune_web.dashboard.rendering import done, operating, part
-from attune_web.dashboard.schema_forms import SchemaForm
 from attune_web.dashboard.views.executions import entries
-from attune_web.signin import sessions
+from attune_web.dashboard.widgets.graph import layout
+from attune_web.queries import indexes, stats
 from executions.errors import AttuneError, InvalidInput, NotFound
 from executions.models import Execution
 from executions.statuses import Kind
-from workflows import catalog, operations
-from workflows.definitions import Definition
-from workflows.drivers import driver_for
+from workflows.definitions.base import Definition
+from workflows.engine import catalog, operations
+from workflows.engine.drivers import driver_for
 from workflows.models import Schedule, WorkerRecord
 from workflows.schedules import controls
 
@@ -28,8 +29,8 @@ PAGE = 50
 RUNS_SHOWN = 10
 
 
-@live.page
-def workflows(request: HttpRequest) -> live.Page:
+@pages.page
+def workflows(request: HttpRequest) -> pages.Page:
     text, of_actions = request.GET.get("q", "").casefold(), "actions" in request.GET
     matching = [one for one in catalog.everything() if text in one.ref.casefold()]
     actions = [one for one in matching if one.kind == Kind.ACTION]
@@ -48,11 +49,11 @@ def workflows(request: HttpRequest) -> live.Page:
         "workflow_count": len(others),
         "later": shown[-1].ref if len(onward) > PAGE else None,
     }
-    return live.Page("workflows/list", context, {"table": "workflows/table"})
+    return pages.Page("workflows/list", context, {"table": "workflows/table"})
 
 
-@live.page
-def workflow(request: HttpRequest, ref: str) -> live.Page:
+@pages.page
+def workflow(request: HttpRequest, ref: str) -> pages.Page:
     definition = _find(ref)
     picture = definition.graph and driver_for(definition.kind).picture(definition.graph)
     runs = indexes.newest_first(Execution.objects.without_values(), "action_ref", ref)
@@ -67,7 +68,7 @@ def workflow(request: HttpRequest, ref: str) -> live.Page:
         "form": _form(definition, None),
     }
     regions = {"record": "workflows/record", "runs": "workflows/runs"}
-    return live.Page("workflows/page", context, regions)
+    return pages.Page("workflows/page", context, regions)
 
 
 @operating

@@ -5,7 +5,7 @@ import pytest
 from django.apps import apps
 from django.db import OperationalError
 
-from attune_web import filters
+from attune_web.queries import filters
 from executions.db import Unsure
 from workflows import receive, workflow
 

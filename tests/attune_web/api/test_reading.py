@@ -6,7 +6,9 @@ import pytest
 from executions import clock
 from executions.models import Execution
 from tests.support.seeding import seed, seed_one
-from workflows import Dataflow, action, catalog, registry, step, workflow
+from workflows import Dataflow, action, step, workflow
+from workflows.definitions import registry
+from workflows.engine import catalog
 from workflows.models import WorkerRecord
 
 VALUES = {"parameters", "result", "error"}

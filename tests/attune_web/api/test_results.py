@@ -3,7 +3,7 @@
 import pytest
 
 from tests.attune_web.dashboard.reading import Reader
-from tests.workflows.test_decorated import DECORATED
+from tests.workflows.authoring.test_decorated import DECORATED
 from workflows import action, get, workflow
 
 

@@ -5,8 +5,8 @@ import pytest
 from asgiref.sync import async_to_sync, sync_to_async
 from django.test import AsyncClient, RequestFactory
 
-from attune_web import tokens
 from attune_web.api.views import stream
+from attune_web.auth import tokens
 from tests.support.callers import Api, signed_in
 from workflows import action
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from attune_web.dashboard import forecasts
+from attune_web.dashboard.execution import forecasts
 from tests.support import runs, trees
 from workflows import step, workflow
 

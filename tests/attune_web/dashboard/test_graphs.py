@@ -3,9 +3,10 @@
 import pytest
 from django.db import connection
 
-from attune_web.dashboard import generations
-from attune_web.dashboard.graph import runs
-from workflows import Dataflow, action, loading, operations
+from attune_web.dashboard.execution import generations
+from attune_web.dashboard.widgets.graph import runs
+from workflows import Dataflow, action, loading
+from workflows.engine import operations
 
 LOOP = """
 ref: loop

@@ -3,8 +3,8 @@ from itertools import combinations
 
 import pytest
 
-from attune_web.dashboard.graph import boxes, layout
-from workflows.pictures import Edge, Node, Picture
+from attune_web.dashboard.widgets.graph import boxes, layout
+from workflows.engine.pictures import Edge, Node, Picture
 
 
 def picture(names, edges):

@@ -4,7 +4,7 @@ import logging
 import pydantic
 import pytest
 
-from attune_web.dashboard import journal
+from attune_web.dashboard.execution import journal
 from executions import ledger
 from executions.models import Event
 from tests.attune_web.dashboard.reading import Reader

@@ -7,13 +7,13 @@ import httpx
 import pytest
 from django.contrib.auth.models import User
 
-from attune_web.dashboard import pushing, regions
+from attune_web.dashboard.live import pushing, regions
 from executions.models import Execution
 from tests.browser.servers import AsgiServer
 from tests.support.callers import signed_in
 from tests.support.seeding import seed_one
 from tests.support.waiting import PATIENCE_SECONDS
-from workflows import operations
+from workflows.engine import operations
 
 
 @pytest.fixture

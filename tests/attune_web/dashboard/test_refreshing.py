@@ -7,12 +7,13 @@ from django.db import connection
 from django.test import AsyncClient
 from django.test.utils import override_script_prefix
 
-from attune_web.dashboard import marks, pool
+from attune_web.dashboard.live import marks, pool
 from tests.attune_web.dashboard.reading import Reader
 from tests.support.callers import person
 from tests.support.seeding import seed_one
 from tests.support.waiting import eventually
-from workflows import operations, receive, workflow
+from workflows import receive, workflow
+from workflows.engine import operations
 
 REFRESH = {"Attune-Digests": "none", "HX-Request": "true"}
 

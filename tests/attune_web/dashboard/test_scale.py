@@ -2,7 +2,7 @@
 
 import pytest
 
-from attune_web.dashboard.outline import unfolding
+from attune_web.dashboard.execution.outline import unfolding
 from tests.support import trees
 from tests.support.seeding import seed, seed_one
 

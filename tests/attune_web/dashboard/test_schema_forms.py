@@ -1,6 +1,6 @@
 import pytest
 
-from attune_web.dashboard.schema_forms import SchemaForm
+from attune_web.dashboard.forms.schema_forms import SchemaForm
 from executions.errors import InvalidInput
 
 

@@ -5,13 +5,13 @@ from django.core.exceptions import PermissionDenied
 from django.shortcuts import redirect
 from django.test import Client
 
-from attune_web import tokens
 from attune_web.api.views import stream
-from attune_web.signin import links
+from attune_web.auth import tokens
+from attune_web.auth.signin import links
+from tests.attune_web.auth.signin.host import mount
 from tests.attune_web.everywhere import test_access
 from tests.attune_web.everywhere.routes import fetch
 from tests.attune_web.everywhere.test_access import PRIVATE, ROUTES, attempt
-from tests.attune_web.signin.host import mount
 from tests.support.callers import Api, person, signed_in
 
 pytestmark = pytest.mark.django_db

@@ -10,13 +10,14 @@ import pydantic
 import pytest
 from pydantic import SecretStr
 
-from attune_web.dashboard import live
+from attune_web.dashboard.live import pages
 from executions import clock, values
 from executions.models import Execution
 from executions.values.secrets import MASK
 from tests.attune_web.everywhere.routes import addresses, every_route, fetch
 from tests.support.callers import Api, signed_in
-from workflows import Dataflow, action, loading, operations, receive, step, workflow
+from workflows import Dataflow, action, loading, receive, step, workflow
+from workflows.engine import operations
 from workflows.models import Schedule, WorkerRecord
 
 SECRET = "hunter2x9q7z"
@@ -133,7 +134,7 @@ def every_reply():
             assert response.status_code < 500, url
             yield route, url, response
             if response.context and "live" in response.context and "?" not in url:
-                yield route, url, fetch(client, "get", url, headers={live.DIGESTS: ""})
+                yield route, url, fetch(client, "get", url, headers={pages.DIGESTS: ""})
             if response.status_code == 405:
                 break
 

@@ -8,7 +8,7 @@ from django.contrib.contenttypes.models import ContentType
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
-from attune_web.dashboard.outline.levels import PAGE
+from attune_web.dashboard.execution.outline.levels import PAGE
 from executions import clock
 from executions.models import Event, Execution
 from tests.attune_web.everywhere.routes import ADMINS, every_route, fetch

@@ -20,7 +20,7 @@ from tests.support.waiting import PATIENCE_SECONDS, eventually
 
 pytest.importorskip("celery")
 
-from workflows.celery import courier, setup
+from workflows.celery import publisher, setup
 from workflows.celery.broker import TASK, Broker
 from workflows.celery.host import CeleryHost
 from workflows.celery.resending import Resending
@@ -34,13 +34,13 @@ import os, django
 django.setup()
 from {FLOWS} import double
 from tests.support.waiting import eventually
-from workflows.celery import broker, courier
+from workflows.celery import broker, publisher
 
-courier.CLOSE_SECONDS = {PATIENCE_SECONDS}
+publisher.CLOSE_SECONDS = {PATIENCE_SECONDS}
 watching = broker.Broker()
 assert watching.is_empty("default")
 double.start(1)
-# Until then the courier is importing, and a fork in the middle of an import can deadlock.
+# Until then the publisher is importing, and a fork in the middle of an import can deadlock.
 eventually(lambda: not watching.is_empty("default"))
 watching.close()
 django.db.connection.close()
@@ -56,7 +56,7 @@ def url(request):
 @pytest.fixture
 def unattended(url, tmp_path, monkeypatch):
     """A broker, with no process to take from it or add to it. What was sent is in its queue."""
-    monkeypatch.setattr(courier, "CLOSE_SECONDS", PATIENCE_SECONDS)
+    monkeypatch.setattr(publisher, "CLOSE_SECONDS", PATIENCE_SECONDS)
     with CeleryFleet(url, [], tmp_path, workers=0, upkeep=False, CELERY_RESEND_SECONDS=10) as fleet:
         fleet.app.conf.broker_transport_options["confirm_publish"] = True
         yield fleet
@@ -70,7 +70,7 @@ def broker(unattended):
 
 
 def take_messages(fleet):
-    courier.close()
+    publisher.close()
     with fleet.app.connection_for_write() as connection:
         queue = fleet.app.amqp.queues[fleet.prefix](connection.default_channel)
         queue.declare()
@@ -132,7 +132,7 @@ def test_duplicates_are_harmless_and_a_purge_loses_nothing(url, flows, desk, tmp
 
         fleet.workers[0].kill()
         handles = [flows.double.start(n) for n in range(5)]
-        courier.close()
+        publisher.close()
         eventually(fleet.purge)
         fleet.workers[0].start()
         assert [handle.result(PATIENCE_SECONDS) for handle in handles] == [0, 2, 4, 6, 8]

@@ -14,7 +14,7 @@ import celery
 import redis
 from kombu import Exchange, Queue
 
-from workflows.celery import courier, task
+from workflows.celery import publisher, task
 from workflows.celery.broker import TASK, Broker
 from workflows.celery.resending import Resending
 from workflows.celery.timers import Timers
@@ -25,7 +25,7 @@ pytestmark = [pytest.mark.broker, pytest.mark.django_db(transaction=True)]
 @pytest.fixture(params=BROKERS)
 def fleet(request, tmp_path, monkeypatch):
     """A broker with no workers. What was sent is in its queues."""
-    monkeypatch.setattr(courier, "CLOSE_SECONDS", PATIENCE_SECONDS)
+    monkeypatch.setattr(publisher, "CLOSE_SECONDS", PATIENCE_SECONDS)
     url = BROKERS[request.param]
     with CeleryFleet(url, [], tmp_path, workers=0, upkeep=False, CELERY_RESEND_SECONDS=10) as found:
         found.url = url
@@ -34,7 +34,7 @@ def fleet(request, tmp_path, monkeypatch):
 
 
 def take_ids(fleet, name):
-    courier.close()
+    publisher.close()
     with fleet.app.connection_for_write() as connection:
         queue = fleet.app.amqp.queues[name](connection.default_channel)
         queue.declare()
@@ -64,7 +64,7 @@ def test_a_refused_queue_holds_up_no_other_and_loses_nothing(fleet, flows, caplo
     assert f"The broker refuses the queue {fleet.side_queue!r}" in caplog.text
 
     handles += [refused.options(delay=5).start(3), flows.double.options(delay=6).start(4)]
-    courier.close()
+    publisher.close()
     clock.move(timedelta(seconds=20))
     broker = Broker()
     Timers(broker).run()

@@ -5,7 +5,8 @@ from datetime import timedelta
 import pytest
 from asgiref.sync import async_to_sync
 
-from executions import clock, leases
+from executions import clock
+from executions.lifecycle import leases
 from executions.models import Execution
 from tests.support.gates import Gate
 from tests.support.runs import children, failure, reaches, row, status
@@ -20,16 +21,16 @@ from workflows import (
     astart,
     gather,
     get,
-    operations,
     receive,
-    registry,
     sleep,
     start,
     step,
     workflow,
 )
-from workflows.runtime import rescue
-from workflows.runtime.claim import Claim
+from workflows.definitions import registry
+from workflows.engine import operations
+from workflows.engine.claim import Claim
+from workflows.worker import rescue
 
 
 def test_a_child_stands_under_the_step_that_started_it_and_inherits_who_started_the_tree(attune):

@@ -11,15 +11,16 @@ from django.db import transaction
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
-from executions import clock, leases
+from executions import clock
 from executions.db import transactions
 from executions.db.jobs import Mode
+from executions.lifecycle import leases
 from tests.shop.models import Order
 from tests.support import programs
 from tests.support.runs import row, steps
 from workflows import ExecutionFailed, current, gather, receive, send, sleep, step, workflow
 from workflows.models import WorkflowStep
-from workflows.runtime import rescue
+from workflows.worker import rescue
 
 #: Set it higher for a longer search.
 EXAMPLES = int(os.environ.get("ATTUNE_TEST_EXAMPLES", "8"))
@@ -51,7 +52,7 @@ PROGRAMS = blocks(
 def already_finished():
     """The record of the step that is running, if that says that it has ended."""
     who = current()
-    own = WorkflowStep.objects.filter(execution=who.execution_id, step_id=who._who.step_id)
+    own = WorkflowStep.objects.filter(execution=who.execution_id, step_id=who._context.step_id)
     return own.filter(status__in=("succeeded", "failed"))
 
 

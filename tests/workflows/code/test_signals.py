@@ -13,12 +13,12 @@ from workflows import (
     WaitTimeout,
     WrongState,
     action,
-    operations,
     receive,
     send,
     sleep,
     workflow,
 )
+from workflows.engine import operations
 
 
 class Approval(pydantic.BaseModel):

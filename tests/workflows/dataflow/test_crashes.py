@@ -3,7 +3,8 @@ import itertools
 import pytest
 from django.db import connection
 
-from executions import clock, db, leases
+from executions import clock, db
+from executions.lifecycle import leases
 from executions.models import Execution
 from tests.support.runs import children, row
 from tests.support.waiting import eventually
@@ -11,8 +12,8 @@ from tests.workflows.dataflow import deadly
 from tests.workflows.dataflow.tables import cells, counting
 from workflows import Worker
 from workflows.dataflow import table
-from workflows.runtime import rescue
-from workflows.runtime.claim import Claim
+from workflows.engine.claim import Claim
+from workflows.worker import rescue
 
 
 def test_killing_the_worker_in_every_generation_leaves_the_same_table(spawn, monkeypatch, tmp_path):

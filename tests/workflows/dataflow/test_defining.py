@@ -3,7 +3,9 @@ from datetime import date
 import pytest
 
 from tests.support.runs import children, row
-from workflows import Dataflow, InvalidInput, action, catalog, get, operations, registry
+from workflows import Dataflow, InvalidInput, action, get
+from workflows.definitions import registry
+from workflows.engine import catalog, operations
 
 
 def nothing():

@@ -13,12 +13,12 @@ from workflows import (
     InvalidInput,
     ResumeRefused,
     get,
-    operations,
-    registry,
     sleep,
     step,
     workflow,
 )
+from workflows.definitions import registry
+from workflows.engine import operations
 
 
 @pytest.fixture

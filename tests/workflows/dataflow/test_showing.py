@@ -8,10 +8,12 @@ from pydantic import SecretStr
 from executions import values
 from tests.support.runs import children, row, steps
 from tests.workflows.dataflow.tables import cells, counting, rows
-from workflows import Dataflow, action, catalog, operations, registry
+from workflows import Dataflow, action
 from workflows.dataflow import table
-from workflows.drivers import driver_for
-from workflows.pictures import Edge, Node
+from workflows.definitions import registry
+from workflows.engine import catalog, operations
+from workflows.engine.drivers import driver_for
+from workflows.engine.pictures import Edge, Node
 
 
 def test_a_row_shows_the_ten_latest_versions_of_a_variable(attune):

@@ -2,11 +2,12 @@ import threading
 
 import pytest
 
-from executions import stopping
+from executions.lifecycle import stopping
 from tests.support.graphs import failure, record, started, task
 from tests.support.runs import children, reaches, row, status, steps
 from tests.support.waiting import PATIENCE_SECONDS
-from workflows import InvalidInput, ResumeRefused, action, get, registry, start, workflow
+from workflows import InvalidInput, ResumeRefused, action, get, start, workflow
+from workflows.definitions import registry
 from workflows.graph.errors import TaskFailed
 
 FORK = """

@@ -6,14 +6,15 @@ from itertools import count
 import pytest
 from django.db import transaction
 
-from executions import clock, leases
+from executions import clock
 from executions.db import transactions
 from executions.db.jobs import Mode
+from executions.lifecycle import leases
 from tests.support.graphs import started
 from tests.support.runs import status
 from tests.support.waiting import PATIENCE_SECONDS, eventually
 from workflows import start
-from workflows.runtime import rescue
+from workflows.worker import rescue
 
 MODULE = "tests.workflows.graph.crashing"
 TASKS = ["start", *["fork", "one", "many", "many", "meet"] * 2]

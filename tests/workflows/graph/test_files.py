@@ -7,7 +7,8 @@ from django.apps import apps
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from workflows import InvalidInput, loading, registry, start
+from workflows import InvalidInput, loading, start
+from workflows.definitions import registry
 from workflows.graph.validation import validate
 
 CLEAN = """\

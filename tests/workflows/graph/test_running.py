@@ -13,14 +13,14 @@ from workflows import (
     ExecutionFailed,
     InvalidInput,
     action,
-    catalog,
     current,
     get,
-    registry,
     start,
     workflow,
 )
-from workflows.drivers import driver_for
+from workflows.definitions import registry
+from workflows.engine import catalog
+from workflows.engine.drivers import driver_for
 from workflows.graph.errors import GraphError, TaskFailed
 
 SEQUENCE = """

@@ -7,7 +7,8 @@ import pytest
 
 from tests.support.graphs import failure, record, started, task
 from tests.support.runs import events
-from workflows import action, get, loading, registry, start
+from workflows import action, get, loading, start
+from workflows.definitions import registry
 
 SAMPLES = Path(
     os.environ.get("ATTUNE_TEST_SAMPLES", Path(__file__).parents[4] / "shared/attune-workflows")

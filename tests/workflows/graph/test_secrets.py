@@ -5,7 +5,8 @@ import pytest
 from executions import values
 from executions.models import Event, Execution
 from tests.support.graphs import failure, task
-from workflows import InvalidInput, action, get, loading, operations, start
+from workflows import InvalidInput, action, get, loading, start
+from workflows.engine import operations
 from workflows.models import WorkflowDefinition, WorkflowExecution, WorkflowStep
 
 MARKER = "zebra-marker-71"

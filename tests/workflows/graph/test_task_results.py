@@ -7,8 +7,9 @@ import pytest
 from executions import clock, values
 from tests.support.graphs import task
 from tests.support.runs import children, failure, steps
-from tests.workflows.test_decorated import DECORATED
-from workflows import action, get, receive, registry, start, workflow
+from tests.workflows.authoring.test_decorated import DECORATED
+from workflows import action, get, receive, start, workflow
+from workflows.definitions import registry
 
 PAGES = "{action: t.page, with_items: '{{ range(10) }}', input: {n: '{{ item }}'}%s}"
 

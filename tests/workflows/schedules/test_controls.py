@@ -2,9 +2,9 @@ import pytest
 
 from workflows import NotFound, schedule
 from workflows.models import Schedule
-from workflows.runtime.upkeep import Upkeep
 from workflows.schedules import controls
 from workflows.schedules.scheduler import Scheduler
+from workflows.worker.upkeep import Upkeep
 
 
 @pytest.fixture

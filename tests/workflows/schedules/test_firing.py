@@ -8,7 +8,9 @@ from pydantic import SecretStr
 from executions import clock, values
 from executions.models import Execution
 from tests.support.waiting import eventually
-from workflows import Worker, action, catalog, registry, schedule
+from workflows import Worker, action, schedule
+from workflows.definitions import registry
+from workflows.engine import catalog
 from workflows.models import Schedule
 from workflows.schedules import firing
 from workflows.schedules.declarations import declared

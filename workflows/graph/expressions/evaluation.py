@@ -14,7 +14,7 @@ from workflows.graph.expressions.data import (
     type_of,
 )
 from workflows.graph.expressions.syntax import CONSTANTS, Node
-from workflows.spelling import suggestion
+from workflows.schemas.spelling import suggestion
 
 _KEYS_COMPARED = 200
 

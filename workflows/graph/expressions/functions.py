@@ -7,11 +7,11 @@ from functools import cmp_to_key
 from typing import Any
 
 from executions.values import secrets
-from workflows import patterns
 from workflows.graph.expressions import data
 from workflows.graph.expressions.data import Budget, ExpressionError, described, type_of
 from workflows.graph.expressions.operators import in_range
-from workflows.spelling import suggestion
+from workflows.schemas import patterns
+from workflows.schemas.spelling import suggestion
 
 MAX_RANGE = 1_000_000
 

@@ -10,7 +10,7 @@ from workflows.graph.expressions import templates
 from workflows.graph.expressions.data import ExpressionError, described
 from workflows.graph.files.document import Map, Seq, to_plain
 from workflows.graph.files.problems import Expression, Report
-from workflows.spelling import suggestion
+from workflows.schemas.spelling import suggestion
 
 LARGEST = 2**31 - 1
 

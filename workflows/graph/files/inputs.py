@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
-from workflows.definitions import Definition
+from workflows.definitions.base import Definition
 from workflows.graph.files.fields import Fields
 from workflows.schemas import Schema
-from workflows.spelling import suggestion
+from workflows.schemas.spelling import suggestion
 
 #: Keywords by which a schema may describe more parameters than it names.
 _OPEN_ENDED = (

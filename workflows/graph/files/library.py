@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from workflows.definitions import Options
-from workflows.folders import YAML_SUFFIXES, files_in, pack_root
+from workflows.definitions.base import Options
+from workflows.definitions.folders import YAML_SUFFIXES, files_in, pack_root
 from workflows.graph.definition import GraphDefinition, Pack
 from workflows.graph.files import document, graphs, metadata, packs
 from workflows.graph.files.document import Map
@@ -14,7 +14,7 @@ from workflows.graph.files.graphs import GraphFile
 from workflows.graph.files.metadata import Metadata
 from workflows.graph.files.problems import Problem, Report
 from workflows.schemas import Schema
-from workflows.spelling import suggestion
+from workflows.schemas.spelling import suggestion
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from workflows.graph.expressions.syntax import Node
 from workflows.graph.files.problems import Report
 from workflows.graph.model import Graph
 from workflows.graph.scope import Scope
-from workflows.spelling import suggestion
+from workflows.schemas.spelling import suggestion
 
 
 class _Keys(dict[str, Any]):

@@ -8,11 +8,11 @@ from typing import Any
 from jsonschema import Draft202012Validator
 
 from executions.errors import InvalidInput
-from workflows import flat_schemas, patterns, schemas, spelling
+from workflows import schemas
 from workflows.graph.files.document import Map, Seq, to_plain
 from workflows.graph.files.fields import Fields
-from workflows.schemas import Schema
-from workflows.spelling import suggestion
+from workflows.schemas import Schema, flat_schemas, patterns, spelling
+from workflows.schemas.spelling import suggestion
 
 PARAMETERS = ("parameters", "param_schema")
 OUTPUT = ("output", "out_schema", "output_schema")

@@ -7,7 +7,7 @@ from typing import Any
 from workflows.graph.files.document import Map
 from workflows.graph.files.fields import Fields
 from workflows.graph.model import Transition
-from workflows.spelling import suggestion
+from workflows.schemas.spelling import suggestion
 
 _ON = {
     "on_success": "succeeded()",

@@ -1,0 +1,1 @@
+"""Decides who is signed in, and what they may do."""

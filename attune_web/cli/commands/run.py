@@ -1,0 +1,100 @@
+"""Run a workflow or action to its end, in this process.
+
+The result goes to stdout as JSON, and everything else to stderr. The exit status is 1 unless it
+completed. This process takes no other work. If it is interrupted, the run stays in the database.
+"""
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+
+from django.core.management import CommandError
+
+from attune_web.cli import arguments, exits
+from attune_web.cli.terminal import output, progress
+from attune_web.cli.terminal.text import counted
+from executions import tree, values
+from executions.models import Execution
+from executions.reporting import failure_log
+from workflows import Worker, loading
+from workflows.definitions import registry
+from workflows.engine import catalog, operations
+
+EXAMPLES = """
+    {prog} run shop.fulfil --load flows.py --params '{"order_id": 42}'
+    {prog} run shop.import --load flows/ --params @input.json > result.json
+    {prog} run shop.nightly --load flows.py --key 2030-01-31
+"""
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("ref", metavar="REF", help="the name of a workflow or action")
+    arguments.add_load(parser)
+    parser.add_argument(
+        "--params",
+        metavar="JSON",
+        type=arguments.json_object,
+        default={},
+        help="its parameters: a JSON object, @FILE, or - for stdin",
+    )
+    parser.add_argument("--key", help="the same key gives the same run, and carries it on")
+    arguments.add_concurrency(parser)
+
+
+def run(options: Namespace) -> int:
+    with _stdout_kept_clear():
+        _load(options.ref, options.load)
+        with exits.stoppable() as stop:
+            root_id = operations.start(
+                options.ref, options.params, key=options.key, actor=arguments.actor()
+            ).id
+            worker = Worker(["*"], options.concurrency, root_id=tree.find(root_id).root_id)
+            with failure_log.left_to_caller(root_id), worker:
+                progress.until_ended(root_id, stop, options.prog)
+    root = tree.find(root_id)
+    if not root.is_final:
+        cancel = f"{options.prog} cancel {root.id}"
+        output.remark(f"Interrupted. A worker will carry {root} on, unless you run `{cancel}`.")
+        return 128 + stop.signal_number
+    if left := Execution.objects.live().below(root).count():
+        output.remark(f"Left for a worker: {counted(left, 'live execution')} under {root}.")
+    if root.status != "completed":
+        raise CommandError(_failure(root))
+    output.answer_json(values.show(root.stored_result))
+    return 0
+
+
+def _load(ref: str, targets: list[str]) -> None:
+    problems = [*loading.load(targets, quietly=True), *loading.discovered_problems]
+    if registry.find(ref) is None:
+        if errors := [problem for problem in problems if not problem.is_warning]:
+            more = f" (and {len(errors) - 1} more: see `validate`)" if errors[1:] else ""
+            raise CommandError(f"{ref} is not loaded, and a file has errors: {errors[0]}{more}")
+        catalog.resolve(ref)
+        raise CommandError(f"the code of {ref} is not loaded; name it with --load")
+    for problem in problems:
+        output.remark(problem)
+
+
+def _failure(root: Execution) -> str:
+    verb = {"failed": "failed", "timeout": "timed out", "cancelled": "was cancelled"}[root.status]
+    cause = tree.find(root.cause_id or root.id)
+    where = "" if cause == root else f" in {cause}"
+    return ": ".join(filter(None, [f"{root} {verb}{where}", cause.error_summary]))
+
+
+@contextmanager
+def _stdout_kept_clear() -> Iterator[None]:
+    """What user code prints, or the programs that it starts, goes to stderr."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)

@@ -1,0 +1,1 @@
+"""Writes answers, progress and trees to a terminal."""

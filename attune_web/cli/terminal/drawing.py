@@ -1,0 +1,98 @@
+"""Draws an outline for a terminal. Text is never parsed as markup."""
+
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.text import Text
+
+from attune_web.cli.terminal import outline, wording
+from attune_web.cli.terminal.outline import Node
+from attune_web.cli.terminal.text import counted, harmless
+from executions import tree
+from executions.models import Execution
+from workflows.models import WorkflowStep
+
+#: Below this many levels, a line starts with its level in place of the outer guides.
+GUIDES = 30
+#: How many children of one node a screen shows.
+SCREEN_WIDTH = 4
+
+
+def show(console: Console, lines: list[Text]) -> None:
+    for line in lines:
+        if console.is_terminal:
+            console.print(line, no_wrap=True, overflow="ellipsis")
+        else:
+            print(line.plain, file=console.file)
+    console.file.flush()
+
+
+def screen(console: Console, top: Execution) -> Text:
+    """As much of a subtree as fits, for drawing over and over."""
+    excerpt = outline.excerpt(top, console.height - 4, SCREEN_WIDTH, tight=True)
+    return Text("\n", no_wrap=True, overflow="ellipsis").join(lines(excerpt, tree.summarise(top)))
+
+
+def lines(root: Node, summary: tree.Summary) -> list[Text]:
+    counts = ", ".join(f"{number:,} {status}" for status, number in summary.counts.items())
+    cause = f"; the cause is #{summary.cause}" if summary.cause else ""
+    return [*_rows(root), Text(f"{counted(summary.total, 'execution')}: {counts}{cause}", "dim")]
+
+
+def status(name: str) -> Text:
+    shape, colour = wording.LOOKS[name]
+    return Text(f"{shape} {name}", colour)
+
+
+def _rows(root: Node) -> Iterator[Text]:
+    # Each entry: a node or a count of left-out ones, its ancestors' guides, and its own.
+    stack: list[tuple[Node | int, tuple[str, ...], str]] = [(root, (), "")]
+    while stack:
+        node, guides, branch = stack.pop()
+        outer = "".join(guides) if len(guides) < GUIDES else f"(level {len(guides)}) "
+        if isinstance(node, int):
+            yield Text(f"{outer}{branch}… {node:,} more", "dim")
+            continue
+        node, label = _label(node)
+        yield Text.assemble((outer + branch, "dim"), label)
+        inner = (*guides, {"├─ ": "│  ", "└─ ": "   ", "": ""}[branch])
+        entries: list[Node | int] = [*node.children]
+        if node.children and node.more:
+            entries.append(node.more)
+        for place, entry in enumerate(reversed(entries)):
+            stack.append((entry, inner, "├─ " if place else "└─ "))
+
+
+def _label(node: Node) -> tuple[Node, Text]:
+    """A step that only calls one child shares a line with it."""
+    item, number = node.item, ""
+    if isinstance(item, WorkflowStep):
+        number = f"{item.step_id} "
+        if item.kind in ("call", "start") and len(node.children) == 1:
+            node = node.children[0]
+            item = node.item
+    is_execution = isinstance(item, Execution)
+    name = item if isinstance(item, Execution) else item.name
+    shape, colour = wording.LOOKS[item.status]
+    folded = f"(+{node.more:,})" if node.more and not node.children else ""
+    parts = [
+        Text.assemble(
+            (f"{shape} ", colour), (number, "dim"), (harmless(name), "bold" if is_execution else "")
+        ),
+        Text(item.status, colour),
+        Text(wording.duration(item), "dim"),
+        Text(folded, "dim"),
+        Text("" if _is_explained_below(node) else harmless(wording.note(item))),
+    ]
+    return node, Text("  ").join(part for part in parts if part)
+
+
+def _is_explained_below(node: Node) -> bool:
+    """An error is given once, where it arose, and not again at each level that it brought down."""
+    item = node.item
+    if isinstance(item, Execution):
+        is_from_below = item.failed_step_id is not None or item.cause_id != item.id
+    else:
+        is_from_below = item.kind != "step" or item.origin_step_id != item.step_id
+    is_shown = any(child.item.status in outline.BROKEN for child in node.children)
+    return item.status == "failed" and is_from_below and is_shown

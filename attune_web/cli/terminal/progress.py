@@ -1,0 +1,60 @@
+"""What `run` shows on stderr: a live tree on a terminal, and elsewhere only what holds it up."""
+
+import shlex
+import time
+from collections.abc import Iterator
+from contextlib import nullcontext
+
+from rich.console import Console
+from rich.live import Live
+
+from attune_web.cli import exits
+from attune_web.cli.exits import Stop
+from attune_web.cli.terminal import drawing, output, wording
+from attune_web.controls import signalling
+from executions import db, tree
+from executions.models import Execution
+from workflows.definitions import registry
+
+GLANCE_SECONDS = 0.02
+REFRESH_SECONDS = 0.25
+#: How many of each sort of hold-up are looked up at a time.
+HOLD_UPS = 10
+
+
+def until_ended(execution_id: int, stop: Stop, prog: str) -> None:
+    console = Console(stderr=True)
+    said: set[str] = set()
+    with (
+        Live(console=console, auto_refresh=False)
+        if console.is_interactive
+        else nullcontext() as live
+    ):
+        refresh_at = time.monotonic() + REFRESH_SECONDS
+        is_over = False
+        while not is_over:
+            is_over = stop.wait(GLANCE_SECONDS)
+            with exits.sitting_out_outages():
+                top = db.read(lambda: tree.find(execution_id))
+                is_over |= top.is_final
+                if is_over or time.monotonic() >= refresh_at:
+                    for line in [] if is_over else _hold_ups(top, prog):
+                        if line not in said:
+                            said.add(line)
+                            output.remark(line)
+                    if live:
+                        live.update(drawing.screen(console, top), refresh=True)
+                    refresh_at = time.monotonic() + REFRESH_SECONDS
+
+
+def _hold_ups(top: Execution, prog: str) -> Iterator[str]:
+    """What will not move unless someone acts."""
+    members = Execution.objects.without_values().filter(root=top.root_id)
+    if top.status == "paused":
+        yield f"{top} is paused; `{prog} resume {top.id}` carries it on."
+    for one in members.filter(status="waiting", wait_reason__in=signalling.LISTENING)[:HOLD_UPS]:
+        name = shlex.quote(one.wait_details["name"])
+        yield f"{one} waits {wording.note(one)} (`{prog} send {one.id} {name} JSON`)"
+    loaded = [definition.ref for definition in registry.everything()]
+    for one in members.filter(status="requested").exclude(action_ref__in=loaded)[:HOLD_UPS]:
+        yield f"{one.action_ref} is not loaded here, so it waits for a worker that has it."

@@ -1,0 +1,73 @@
+"""An execution's or a step's state, in words."""
+
+from datetime import datetime
+from typing import Any
+
+from attune_web.cli.terminal.text import counted
+from executions import clock
+from executions.models import Execution
+from workflows.models import WorkflowStep
+
+#: Each status's shape and colour.
+LOOKS = {
+    "requested": ("○", "bright_black"),
+    "running": ("●", "blue"),
+    "waiting": ("◔", "yellow"),
+    "paused": ("‖", "magenta"),
+    "completed": ("✓", "green"),
+    "succeeded": ("✓", "green"),
+    "failed": ("✕", "red"),
+    "timeout": ("✕", "red"),
+    "skipped": ("·", "bright_black"),
+    "cancelled": ("⊘", "bright_black"),
+}
+
+
+def span(seconds: float) -> str:
+    seconds = max(seconds, 0)
+    if seconds < 1:
+        return f"{seconds * 1000:.0f} ms"
+    if seconds < 100:
+        return f"{seconds:.1f} s"
+    for unit, size in (("d", 86_400), ("h", 3_600)):
+        if seconds >= 2 * size:
+            return f"{seconds // size:.0f} {unit}"
+    return f"{seconds / 60:.0f} min"
+
+
+def duration(item: Execution | WorkflowStep) -> str:
+    if item.started_at is None:
+        return ""
+    return span(((item.ended_at or clock.now()) - item.started_at).total_seconds())
+
+
+def note(item: Execution | WorkflowStep) -> str:
+    """Why it has stopped or is not moving, or how far it has come."""
+    if isinstance(item, Execution) and item.status == "waiting":
+        return _wait(item.wait_reason, item.wait_details or {})
+    if item.status == "running" and item.progress_total:
+        return f"{item.progress_done:g} of {item.progress_total:g}"
+    attempts = item.attempts if isinstance(item, WorkflowStep) else item.attempt
+    error = "" if item.status in ("completed", "succeeded") else item.error_summary
+    return ": ".join(filter(None, [counted(attempts, "attempt") if attempts > 1 else "", error]))
+
+
+def _wait(reason: str | None, details: dict[str, Any]) -> str:
+    match reason, details:
+        case "until", {"until": until}:
+            return f"asleep for another {_left(until)}"
+        case "retry", {"until": until, "attempt": attempt, "max_attempts": most, "error": error}:
+            return f"attempt {attempt + 1} of {most} in {_left(until)}, after {error}"
+        case "user", {"name": name, "prompt": prompt}:
+            return f"for an answer to {name}: {prompt}"
+        case "event", {"name": name}:
+            return f"for the signal {name}"
+        case "subworkflow", {"sub_run_id": child}:
+            return f"for #{child}"
+        case "subworkflow", _:
+            return "for its children"
+    return str(reason)
+
+
+def _left(until: str) -> str:
+    return span(clock.until(datetime.fromisoformat(until)))

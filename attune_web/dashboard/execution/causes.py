@@ -1,0 +1,60 @@
+"""The place in a subtree that the person on call should look at first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+
+from django.db.models import Q
+
+from attune_web.dashboard import statements
+from attune_web.dashboard.execution.addresses import Address
+from executions import paths
+from executions.models import Execution
+from executions.statuses import Status
+from workflows.models import WorkflowStep
+
+BROKEN = (Status.FAILED, Status.TIMEOUT)
+
+
+@dataclass(frozen=True)
+class Cause:
+    execution: Execution
+    step: WorkflowStep | None
+
+    @property
+    def address(self) -> Address:
+        return Address.of(self.step) if self.step else Address(self.execution.id)
+
+    @property
+    def attempts(self) -> int:
+        return self.step.attempts if self.step else self.execution.attempt
+
+
+def load(cause_ids: dict[int, int]) -> dict[int, Cause]:
+    """From the id of each top's cause, by the top's id, to the cause and its failed step."""
+    found = Execution.objects.without_values().in_bulk(set(cause_ids.values()))
+    failed = [
+        Q(execution=one.id, step_id=one.failed_step_id)
+        for one in found.values()
+        if one.failed_step_id
+    ]
+    steps = WorkflowStep.objects.without_values().filter(reduce(or_, failed)) if failed else ()
+    by_execution = {step.execution_id: step for step in steps}
+    return {
+        top_id: Cause(found[cause_id], by_execution.get(cause_id))
+        for top_id, cause_id in cause_ids.items()
+        if cause_id in found
+    }
+
+
+def of_each(tops: Sequence[Execution]) -> dict[int, Cause]:
+    """For a list: of those that failed, and of live ones that have a failure below them."""
+    ids = {top.id: top.cause_id for top in tops if top.status in BROKEN and top.cause_id}
+    rows = [
+        (top.id, status.value, *paths.below(top.path, top.id))
+        for top in tops
+        if top.status == Status.WAITING and top.depth < paths.LEVELS
+        for status in reversed(BROKEN)
+    ]
+    return load({top_id: one for top_id, one in statements.TELLING_BELOW(rows) if one} | ids)

@@ -1,0 +1,137 @@
+"""The kinds of row, and the levels that each has below it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from django.db.models import Exists, Min, OuterRef, Q, Subquery
+from django.db.models.lookups import IsNull
+
+from attune_web.dashboard import statements
+from attune_web.dashboard.execution.addresses import Address
+from attune_web.dashboard.execution.causes import BROKEN
+from attune_web.dashboard.execution.outline import batches
+from attune_web.dashboard.execution.outline.batches import Batch
+from attune_web.dashboard.execution.outline.levels import NOTABLE, Gap, Level
+from executions.models import Execution, ExecutionQuerySet
+from executions.statuses import LIVE, Kind
+from workflows.models import WorkflowStep
+from workflows.models.step import StepQuerySet
+
+PASSES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Skip:
+    """Stands for the middle of a long chain."""
+
+    levels: int
+    #: The deepest execution that it stands for.
+    execution_id: int
+
+
+@dataclass
+class Node:
+    """An execution, one of its steps, or one of its set-aside passes."""
+
+    address: Address
+    execution: Execution
+    step: WorkflowStep | None = None
+    batch: Batch | None = None
+    has_steps: bool = False
+    has_unbatched: bool = False
+    #: None while it is folded.
+    children: "list[Node | Gap | Skip] | None" = field(default=None, repr=False)
+
+    @property
+    def key(self) -> str:
+        return str(self.address)
+
+    @property
+    def is_pass(self) -> bool:
+        return self.step is None and self.address.superseded > 0
+
+    @property
+    def status(self) -> str:
+        return (self.step or self.execution).status
+
+    @property
+    def can_unfold(self) -> bool:
+        return self.has_steps or self.has_unbatched or self.batch is not None
+
+    def levels(self) -> Iterator[Level]:
+        if self.has_steps:
+            steps = self._steps()
+            yield Level(f"s{self.key}", steps, "step_id", partial(_notable_steps, steps))
+        if batch := self.batch:
+            total = batch.tally.total if batch.tally else 1
+            yield Level(f"c{self.key}", for_rows(batch.members()), "id", batch.notable, total)
+        if self.has_unbatched:
+            own_id = self.execution.id
+            children = Execution.objects.filter(parent=own_id, parent_step_id=None, id__gt=own_id)
+            yield Level(f"c{self.key}", for_rows(children), "id", partial(_notable, children))
+
+    def passes(self) -> "list[Node]":
+        if self.step or self.is_pass:
+            return []
+        numbers = range(1, self.execution.pass_number)[-PASSES_SHOWN:]
+        addresses = (Address(self.execution.id, 0, number) for number in numbers)
+        return [Node(address, self.execution, has_steps=True) for address in addresses]
+
+    def _steps(self) -> StepQuerySet:
+        steps = WorkflowStep.all_passes.without_values().filter(
+            execution=self.execution.id, superseded=self.address.superseded
+        )
+        if self.step:
+            return steps.filter(parent_step_id=self.step.step_id)
+        if not self.is_pass:
+            return steps.filter(parent_step_id=None)
+        # A pass may begin inside a step that is still in force.
+        first = steps.aggregate(first=Min("step_id"))["first"] or 0
+        return steps.filter(Q(parent_step_id=None) | Q(parent_step_id__lt=first))
+
+
+def for_rows(executions: ExecutionQuerySet) -> ExecutionQuerySet:
+    """With what `of_execution` needs."""
+    unbatched = Execution.objects.filter(parent=OuterRef("id"), parent_step_id=None)
+    # In the index's order, or PostgreSQL reads the whole table where most rows share a parent.
+    first = unbatched.order_by("parent_step_id", "id").values("id")[:1]
+    return executions.without_values().annotate(
+        has_steps=Exists(WorkflowStep.all_passes.filter(execution=OuterRef("id"))),
+        has_unbatched=IsNull(Subquery(first), False),
+    )
+
+
+def of_execution(execution: Execution) -> Node:
+    annotations = vars(execution)
+    return Node(
+        Address(execution.id),
+        execution,
+        has_steps=annotations["has_steps"] and execution.kind != Kind.ACTION,
+        has_unbatched=annotations["has_unbatched"],
+    )
+
+
+def of_steps(execution: Execution, steps: Sequence[WorkflowStep]) -> dict[int, Node]:
+    """By step id, for steps of one pass."""
+    nodes = {step.step_id: Node(Address.of(step), execution, step) for step in steps}
+    rows = [(execution.id, step.step_id, step.superseded) for step in steps]
+    for step_id, first_id, last_id, nested in statements.INSIDE_STEPS(rows):
+        node = nodes[step_id]
+        node.has_steps = nested is not None
+        if first_id and node.step:
+            node.batch = Batch(execution, node.step, first_id, last_id)
+    batches.count([node.batch for node in nodes.values() if node.batch])
+    return nodes
+
+
+def _notable_steps(steps: StepQuerySet) -> set[int]:
+    ids = steps.order_by("-step_id").values_list("step_id", flat=True)
+    unusual = ids.filter(Q(status="failed") | Q(ended_at=None))
+    return {*ids[:NOTABLE], *unusual[: 2 * NOTABLE]}
+
+
+def _notable(children: ExecutionQuerySet) -> set[int]:
+    ids = children.order_by("id").values_list("id", flat=True)
+    failed = ids.filter(status__in=BROKEN)
+    return {*failed[:NOTABLE], *ids.filter(status__in=LIVE)[:NOTABLE]}

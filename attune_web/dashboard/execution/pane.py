@@ -1,0 +1,165 @@
+"""The detail pane: everything about the selected execution or step."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from django.db.models import QuerySet
+from django.urls import reverse
+
+from attune_web.dashboard.execution import journal, lineage, offers
+from attune_web.dashboard.execution.addresses import Address
+from attune_web.dashboard.execution.outline import rows
+from attune_web.dashboard.execution.reasons import Reasons
+from attune_web.dashboard.questions import Question, asked_by
+from attune_web.dashboard.widgets import tracebacks
+from attune_web.dashboard.widgets.pretty import Preview
+from executions import db, tree, values
+from executions.errors import NotFound
+from executions.lifecycle import unread_signals
+from executions.models import Event, Execution
+from executions.statuses import Kind, WaitReason
+from workflows.models import WorkflowExecution, WorkflowStep
+
+ATTEMPTS_SHOWN = 10
+MESSAGE_LENGTH = 2_000
+TRACEBACK_LENGTH = 12_000
+
+
+@dataclass(frozen=True)
+class Value:
+    name: str
+    #: Of its download.
+    url: str
+    stored: str
+
+    @property
+    def size(self) -> int | None:
+        """Only of a large one, whose preview is fetched apart, and once."""
+        return values.artifact_size(self.stored)
+
+    @property
+    def is_blank(self) -> bool:
+        """No input, or no variables. An empty output is still an answer."""
+        return self.stored == "{}" and self.name != "output"
+
+    @property
+    def digest(self) -> str:
+        return hashlib.blake2b(f"{self.url}{self.stored}".encode(), digest_size=8).hexdigest()
+
+    @cached_property
+    def preview(self) -> Preview:
+        return Preview(values.show(self.stored))
+
+
+class Pane:
+    def __init__(self, address: Address, reasons: Reasons | None = None) -> None:
+        self.address, self._reasons = address, reasons or Reasons()
+        self.execution = tree.find(address.execution_id)
+        self.step = address.step()
+        if address.step_id and self.step is None:
+            raise NotFound(f"{self.execution} has no step {address.step_id}")
+        self.subject: Execution | WorkflowStep = self.step or self.execution
+
+    @cached_property
+    def stored(self) -> dict[str, str | None]:
+        """The text of each of its values, by name."""
+        if self.step:
+            step = WorkflowStep.all_passes.filter(id=self.step.id)
+            columns = step.values_list("stored_error", "stored_arguments", "stored_result").get()
+        else:
+            own = Execution.objects.filter(id=self.execution.id)
+            columns = own.values_list("stored_error", "stored_parameters", "stored_result").get()
+        found = dict(zip(("error", "input", "output"), columns, strict=True))
+        if not self.step and self.execution.kind in (Kind.GRAPH, Kind.DATAFLOW):
+            workflow = WorkflowExecution.objects.filter(id=self.execution.id)
+            found["variables"] = workflow.values_list("stored_variables", flat=True).first()
+        return found
+
+    def value(self, name: str) -> Value:
+        stored = self.stored.get(name)
+        if stored is None:
+            raise NotFound(f"{self.subject} has no {name}")
+        return Value(name, reverse("attune:value", args=[str(self.address), name]), stored)
+
+    def shown_values(self) -> list[Value]:
+        """Without those that say nothing, or that the pane has said already."""
+        stored, said = self.stored, {"error"}
+        if self.question:
+            said.add("input")
+        if stored.get("variables") == stored["output"]:
+            said.add("variables")
+        found = [self.value(name) for name in stored if stored[name] and name not in said]
+        return [value for value in found if not value.is_blank]
+
+    @cached_property
+    def error(self) -> dict[str, Any] | None:
+        stored = self.stored["error"]
+        if stored is None or self.subject.status == "cancelled":
+            return None
+        large = values.artifact_size(stored)
+        shown = None if large else values.show(stored)
+        traceback = shown["traceback"] if shown else ""
+        return {
+            "type": shown["type"] if shown else "",
+            "message": shown["message"][:MESSAGE_LENGTH] if shown else self.subject.error_summary,
+            "frames": tracebacks.own_frames(traceback),
+            "traceback": traceback[-TRACEBACK_LENGTH:],
+            "url": self.value("error").url,
+        }
+
+    @cached_property
+    def unread_signals(self) -> str:
+        if self.step or not self.execution.is_final or self.execution.kind != Kind.CODE:
+            return ""
+        return db.read(lambda: unread_signals.warning_for(self.execution.id))
+
+    @property
+    def why(self) -> str:
+        if self.step is None or rows.is_waited_on(self.step, self.execution):
+            return self._reasons.of(self.execution)
+        return ""
+
+    @property
+    def progress(self) -> str:
+        return rows.progress(self.subject)
+
+    @cached_property
+    def question(self) -> Question | None:
+        if self.execution.wait_reason != WaitReason.USER:
+            return None
+        [question] = asked_by([self.execution], "pane")
+        asks = self.step is None or self.step.step_id == question.details["step_id"]
+        return question if asks and not self.address.superseded else None
+
+    @cached_property
+    def offers(self) -> offers.Offers:
+        if self.step:
+            return offers.for_step(self.execution, self.step)
+        return offers.for_execution(self.execution)
+
+    @cached_property
+    def notes(self) -> dict[str, Any]:
+        """What a built-in step recorded of itself, such as who answered it."""
+        ours = self.step and self.step.kind not in ("task", "generation")
+        return (self.step.state or {}) if self.step and ours else {}
+
+    @cached_property
+    def lines(self) -> QuerySet[Event]:
+        if self.step:
+            return journal.of_step(self.step)
+        return journal.of_execution(self.execution.id)
+
+    def attempts(self) -> list[Event]:
+        """The latest that failed, unless the only one is the error that is shown already."""
+        made = self.step.attempts if self.step else self.execution.attempt
+        if made == 1 and not (self.subject.status == "waiting" and self.subject.error_summary):
+            return []
+        lines = self.lines if self.step else self.lines.filter(step_id=None)
+        failed = lines.filter(kind=Event.Kind.ATTEMPT).defer("detail")
+        return list(failed[:ATTEMPTS_SHOWN])
+
+    def ancestors(self) -> lineage.Crumbs:
+        line = lineage.line(self.execution)
+        return lineage.crumbs(line if self.step else line[:-1])

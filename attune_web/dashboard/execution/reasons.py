@@ -1,0 +1,124 @@
+"""Why an execution is not moving, in words."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from django.utils.html import format_html
+from django.utils.safestring import SafeString
+
+from attune_web.dashboard import statements
+from attune_web.dashboard.widgets import times
+from executions import paths
+from executions.models import Event, Execution
+from executions.statuses import Status, WaitReason
+from workflows.models import WorkerRecord
+
+#: What tells most comes first.
+_WAITS = (WaitReason.USER, WaitReason.RETRY, WaitReason.EVENT, WaitReason.UNTIL)
+_TELLS_NOTHING = 2 + len(_WAITS)
+
+
+class Reasons:
+    """For one rendering, which reads the workers and each stop's ledger line once."""
+
+    def __init__(self) -> None:
+        self._stops: dict[int, Event] = {}
+
+    def prepare(self, executions: Sequence[Execution]) -> None:
+        if ids := {one.stopped_by for one in executions if one.stopped_by} - self._stops.keys():
+            self._stops |= Event.objects.only("actor", "message").in_bulk(ids)
+
+    def of(self, execution: Execution) -> SafeString:
+        """Empty if it is running, or has completed or failed."""
+        if execution.status in (Status.PAUSED, Status.CANCELLED):
+            return self._stopped(execution)
+        if execution.status == Status.REQUESTED:
+            return self._queued(execution)
+        if execution.status != Status.WAITING:
+            return SafeString()
+        wait = _wait(execution)
+        if execution.wake_at and self.is_unserved(execution):
+            return format_html("{}; <b>no worker serves it</b>", wait)
+        return wait
+
+    def is_unserved(self, execution: Execution) -> bool:
+        return not any(one.serves(execution.action_ref, execution.queue) for one in self._workers)
+
+    def blockers(self, tops: Sequence[Execution]) -> dict[int, Execution]:
+        """For each top that waits for its children, the descendant that best explains the wait."""
+        waiting = [top for top in tops if top.wait_reason == WaitReason.SUBWORKFLOW]
+        rows = [
+            (top.id, status, *paths.below(top.path, top.id))
+            for top in waiting
+            if top.depth < paths.LEVELS
+            for status in ("waiting", "requested", "paused")
+        ]
+        pairs = [pair for pair in statements.TELLING_BELOW(rows) if pair[1]]
+        found = Execution.objects.without_values().in_bulk([pair[1] for pair in pairs])
+        candidates = [(top_id, found[one]) for top_id, one in pairs if one in found]
+        for top in waiting:
+            if top.depth >= paths.LEVELS and len(tops) == 1:
+                live = Execution.objects.without_values().live().below(top)
+                candidates += [(top.id, one) for one in live.order_by("-id")[:20]]
+        ranked = [(self._rank(one), top_id, one) for top_id, one in candidates]
+        ranked.sort(key=lambda entry: entry[0], reverse=True)
+        return {top_id: one for rank, top_id, one in ranked if rank < _TELLS_NOTHING}
+
+    @cached_property
+    def _workers(self) -> list[WorkerRecord]:
+        return list(WorkerRecord.objects.alive())
+
+    def _rank(self, execution: Execution) -> int:
+        """Lower tells more."""
+        if execution.status == Status.REQUESTED:
+            return 0 if self.is_unserved(execution) else _TELLS_NOTHING
+        if execution.status == Status.PAUSED:
+            return 1
+        if execution.wait_reason in _WAITS:
+            return 2 + _WAITS.index(execution.wait_reason)
+        return _TELLS_NOTHING
+
+    def _stopped(self, execution: Execution) -> SafeString:
+        self.prepare([execution])
+        stop = self._stops.get(execution.stopped_by or 0)
+        return format_html(
+            "{}{}{}{}",
+            execution.status,
+            f" by {stop.actor}" if stop and stop.actor else "",
+            f": {stop.message[:300]}" if stop and stop.message else "",
+            "; its step in flight is finishing" if execution.lease_owner else "",
+        )
+
+    def _queued(self, execution: Execution) -> SafeString:
+        if self.is_unserved(execution):
+            return format_html("queued on {}; <b>no worker serves it</b>", execution.queue)
+        if execution.held:
+            return format_html("waiting its turn, {} at a time", execution.batch_limit)
+        if execution.place == Execution.Place.NEEDED:
+            return SafeString("waiting for a place under its concurrency limit")
+        return format_html("queued on {}", execution.queue)
+
+
+def _wait(execution: Execution) -> SafeString:
+    details = execution.wait_details or {}
+    until = details.get("until")
+    limit = format_html("; gives up {}", times.relative(until)) if until else ""
+    match execution.wait_reason:
+        case WaitReason.UNTIL:
+            return format_html("asleep, wakes {}", times.relative(until))
+        case WaitReason.RETRY:
+            return format_html(
+                "retries {}; attempt {} of {} failed: {}",
+                times.relative(until),
+                details["attempt"],
+                details["max_attempts"],
+                details["error"],
+            )
+        case WaitReason.USER:
+            return format_html("asks a person: “{}”{}", details["prompt"][:300], limit)
+        case WaitReason.EVENT:
+            return format_html("waiting for the signal “{}”{}", details.get("name"), limit)
+    if "sub_run_id" in details:
+        return format_html("waiting for {} #{}", details["sub_workflow_id"], details["sub_run_id"])
+    count = details.get("count")
+    return format_html("waiting for {} children", f"{count:,}" if count else "its")

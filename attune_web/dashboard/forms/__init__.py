@@ -1,0 +1,1 @@
+"""Builds forms from JSON Schemas, and reads what people type into them."""

@@ -1,0 +1,1 @@
+"""Keeps an open page up to date."""

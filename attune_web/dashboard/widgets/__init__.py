@@ -1,0 +1,1 @@
+"""Small pieces of markup that several pages share."""

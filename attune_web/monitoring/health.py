@@ -1,0 +1,19 @@
+from django.db import Error
+from django.http import HttpRequest, JsonResponse
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_safe
+
+from attune_web.auth import guards
+from executions.models import Execution
+
+
+@guards.public
+@never_cache
+@require_safe
+def healthz(request: HttpRequest) -> JsonResponse:
+    """Up means that the runtime's tables can be read."""
+    try:
+        Execution.objects.exists()
+    except Error:
+        return JsonResponse({"status": "down"}, status=503)
+    return JsonResponse({"status": "up"})

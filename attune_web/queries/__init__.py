@@ -1,0 +1,1 @@
+"""Reads many executions at once, for all faces: filters, counts and changes."""

@@ -1,0 +1,35 @@
+"""The one set of filters behind every list of executions, in every face."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from attune_web.queries.filters.narrowing import in_status, narrow, search
+from attune_web.queries.filters.parsing import (
+    NAMES,
+    REPEATABLE,
+    Conditions,
+    ExecutionFilter,
+    id_field,
+    parse,
+    parse_strictly,
+)
+from executions.models import Execution, ExecutionQuerySet
+
+__all__ = [
+    "NAMES",
+    "REPEATABLE",
+    "Conditions",
+    "ExecutionFilter",
+    "executions",
+    "id_field",
+    "in_status",
+    "narrow",
+    "parse",
+    "parse_strictly",
+    "search",
+]
+
+
+def executions(data: Mapping[str, Any]) -> ExecutionQuerySet:
+    """What a query string or a dict of filters selects: newest first, and without values."""
+    return narrow(Execution.objects.without_values(), parse(data)).order_by("-id")

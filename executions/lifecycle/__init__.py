@@ -1,0 +1,1 @@
+"""Changes executions' statuses: creating, claiming, waiting, ending, stopping and reopening."""

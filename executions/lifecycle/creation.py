@@ -1,0 +1,192 @@
+"""Creates executions, as roots or as one batch of children."""
+
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+from executions import clock, ledger, notifier, paths, values
+from executions.conf import conf
+from executions.db import statements
+from executions.db.sql import Row
+from executions.errors import KeyConflict, LimitExceeded, NotFound, UnstorableValue, WrongState
+from executions.fields import to_json_text
+from executions.lifecycle import numbering
+from executions.lifecycle.transitions import with_ids
+from executions.lifecycle.waiting import Wait
+from executions.models import Execution
+from executions.statuses import FINAL
+from executions.text import NAME_LENGTH, storable
+from executions.values import comparison
+
+
+@dataclass(slots=True, kw_only=True)
+class Request:
+    action_ref: str
+    kind: str
+    #: From `values.dump`.
+    parameters: str
+    unconverted: bool = False
+    queue: str = "default"
+    key: str | None = None
+    fingerprint: str | None = None
+    delay: float | None = None
+    timeout: float | None = None
+    retry: dict[str, Any] | None = None
+    limited: bool = False
+    cancel_policy: str | None = None
+    workflow_task: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """Who starts a batch. The caller holds the lock of the parent's tree."""
+
+    parent_id: int | None = None
+    step_id: int | None = None
+    #: Wake the parent when the last of the batch has ended.
+    awaited: bool = False
+    #: How many of the batch may be under way at once.
+    limit: int | None = None
+    actor: str = ""
+    #: For roots: what middleware has captured.
+    captured: dict[str, str] | None = None
+
+
+class Created(NamedTuple):
+    id: int
+    #: False if its key named an execution that was already there.
+    is_new: bool
+
+
+class _Parent(NamedTuple):
+    root_id: int
+    depth: int
+    path: bytes
+    status: str
+    started_by: str
+    cancel_policy: str | None
+    stopped_by: int | None
+
+
+def create(requests: Sequence[Request], origin: Origin) -> list[Created]:
+    known = [_find_by_key(request) for request in requests]
+    fresh = [request for request, found in zip(requests, known, strict=True) if found is None]
+    new_ids = iter(_insert(fresh, origin) if fresh else ())
+    return [Created(found or next(new_ids), found is None) for found in known]
+
+
+def _find_by_key(request: Request) -> int | None:
+    if request.key is None:
+        return None
+    # Two starts that race meet at the unique index, and `db.write` runs the loser again.
+    same_key = Execution.objects.filter(action_ref=request.action_ref, key=request.key)
+    for found, fingerprint in same_key.values_list("id", "fingerprint"):
+        if fingerprint != request.fingerprint and not _has_parameters(found, request.parameters):
+            raise KeyConflict(
+                f"the key {request.key!r} already started {request.action_ref} #{found} "
+                "with other parameters"
+            )
+        return found
+    return None
+
+
+def _has_parameters(execution_id: int, parameters: str) -> bool:
+    """Their fingerprint differs too if one of their classes has changed since it was started."""
+    stored = Execution.objects.values_list("stored_parameters", flat=True).get(id=execution_id)
+    with suppress(UnstorableValue, ValueError):
+        return not comparison.first_difference(comparison.read(stored), values.load(parameters))
+    return False
+
+
+def _insert(requests: list[Request], origin: Origin) -> list[int]:
+    parent = None if origin.parent_id is None else _adopt(origin.parent_id, len(requests))
+    shared = _places_above(origin.parent_id, requests)
+    ids = numbering.for_roots(len(requests)) if parent is None else numbering.fresh(len(requests))
+    statements.INSERT(
+        [
+            _row(new_id, index, request, origin, parent, request.action_ref in shared)
+            for index, (new_id, request) in enumerate(zip(ids, requests, strict=True))
+        ]
+    )
+    if origin.captured:
+        with_ids(ids).update(captured=origin.captured)
+    ledger.transitions(ids, origin.actor)
+    notifier.publish(notifier.Topic.READY, ids)
+    return ids
+
+
+def _adopt(parent_id: int, count: int) -> _Parent:
+    rows = statements.PARENT(id=parent_id)
+    if not rows:
+        raise NotFound(f"there is no execution #{parent_id}")
+    parent = _Parent(*rows[0])
+    if parent.status in FINAL:
+        raise WrongState(f"#{parent_id} has ended ({parent.status}), so it takes no children")
+    if parent.stopped_by and parent.status != "paused":
+        raise WrongState(f"#{parent_id} is finishing after a cancel, so it takes no children")
+    limits = conf()
+    if parent.depth >= limits.MAX_DEPTH:
+        raise LimitExceeded(f"a tree may be at most {limits.MAX_DEPTH:,} deep (MAX_DEPTH)")
+    [(descendants,)] = statements.GROW_TREE(root=parent.root_id, count=count)
+    if descendants >= limits.MAX_TREE_SIZE:
+        raise LimitExceeded(
+            f"a tree may hold at most {limits.MAX_TREE_SIZE:,} executions (MAX_TREE_SIZE)"
+        )
+    return parent
+
+
+def _places_above(parent_id: int | None, requests: list[Request]) -> set[str]:
+    """The limited refs of the ancestors. Their places are shared, or recursion would deadlock."""
+    if parent_id is None or not any(request.limited for request in requests):
+        return set()
+    line = Execution(id=parent_id).get_ancestors() | Execution.objects.filter(id=parent_id)
+    return set(line.filter(limited=True).values_list("action_ref", flat=True))
+
+
+def _row(
+    new_id: int, index: int, request: Request, origin: Origin, parent: _Parent | None, shares: bool
+) -> Row:
+    now = clock.now()
+    root_id = parent.root_id if parent else new_id
+    held = origin.limit is not None and index >= origin.limit
+    limited = request.limited and not shares
+    not_before = now + timedelta(seconds=request.delay) if request.delay else None
+    paused = parent is not None and parent.status == "paused"
+    wait = Wait.until(not_before) if not_before and not paused else None
+    return (
+        new_id,
+        root_id,
+        origin.parent_id,
+        parent.depth + 1 if parent else 0,
+        paths.of_children(parent.path, origin.parent_id) if parent and origin.parent_id else b"",
+        origin.step_id,
+        origin.awaited,
+        origin.limit,
+        held,
+        request.action_ref,
+        str(request.kind),
+        "paused" if paused else "waiting" if wait else "requested",
+        request.queue,
+        request.key,
+        request.fingerprint,
+        secrets.token_hex(16),
+        parent.started_by if parent else storable(origin.actor, NAME_LENGTH),
+        to_json_text(request.workflow_task),
+        wait and wait.reason,
+        wait and wait.key,
+        to_json_text(wait and wait.details),
+        None if paused or held or limited else not_before or now,
+        not_before,
+        limited,
+        "needed" if limited else None,
+        request.timeout,
+        to_json_text(request.retry),
+        (parent and parent.cancel_policy) or request.cancel_policy,
+        parent and parent.stopped_by,
+        now,
+        request.unconverted,
+        values.keep(request.parameters, root_id),
+    )

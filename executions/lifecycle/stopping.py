@@ -1,0 +1,133 @@
+"""Cancel, pause and timeout. The caller has held the tree's lock since it read `top`.
+
+A stopped execution keeps its lease until the step in flight has ended, so that the step's result
+is still recorded and a resume waits for it. Each is marked with the ledger entry of the operation,
+which is how a resume finds everything that the operation stopped.
+"""
+
+from collections.abc import Sequence
+
+from django.db.models import Q
+
+from executions import ledger, notifier
+from executions.errors import ExecutionCancelled
+from executions.lifecycle import ending, transitions
+from executions.lifecycle.ending import Failure
+from executions.models import Event, Execution, ExecutionQuerySet
+from executions.statuses import ACTIVE, LIVE, CancelPolicy, Kind
+
+_SPARED = Q(kind=Kind.ACTION, status="running", cancel_policy=CancelPolicy.ALLOW_FINISH)
+
+
+def cancel(
+    top: Execution,
+    *,
+    reason: str = "",
+    actor: str = "",
+    cascade: bool = True,
+    force: bool = False,
+    alone: bool = False,
+) -> list[int]:
+    """Cancel what is live of `top` and its subtree, and return the ids.
+
+    A graph's task takes its graph with it, unless `alone` or without `cascade`.
+    """
+    own, below = _extent(top, cascade, alone)
+    if top.is_final and not _stoppable(below, force).exists():
+        return []
+    event = ledger.record(top.id, top.root_id, Event.Kind.CANCEL, reason, actor=actor)
+    return _cancel(own, below, event, force)
+
+
+def would_cancel(top: Execution, *, cascade: bool = True, force: bool = False) -> int:
+    own, below = _extent(top, cascade, alone=False)
+    # Counted apart, the many come from the index alone, and only the running ones are read.
+    spared = 0 if force else below.filter(_SPARED).count()
+    return own.live().count() + below.count() - spared
+
+
+def cancel_below(top: Execution, reason: str) -> list[int]:
+    """Cancel the descendants alone."""
+    below = _below(top)
+    if not below.exists():
+        return []
+    event = ledger.record(top.id, top.root_id, Event.Kind.CANCEL, reason)
+    return _cancel(Execution.objects.none(), below, event, force=True)
+
+
+def finish_cancel(spared: Execution) -> list[int]:
+    """Cancel an action that an earlier cancel allowed to finish, as part of that cancel."""
+    event = Event.objects.filter(id=spared.stopped_by or 0).get()
+    return _cancel(_itself(spared), Execution.objects.none(), event, force=True)
+
+
+def time_out(top: Execution, failure: Failure) -> list[int]:
+    event = ledger.record(top.id, top.root_id, Event.Kind.TIMEOUT, failure.summary)
+    changes = failure.columns(top.root_id) | {"stopped_by": event.id}
+    ended = ending.end("time out", _itself(top), message=event.message, **changes)
+    return _cancel(Execution.objects.none(), _below(top), event, force=False, already=ended)
+
+
+def pause(top: Execution, *, reason: str = "", actor: str = "") -> list[int]:
+    parts = [
+        part.filter(status__in=ACTIVE, stopped_by=None) for part in (_itself(top), _below(top))
+    ]
+    if not any(part.exists() for part in parts):
+        return []
+    event = ledger.record(top.id, top.root_id, Event.Kind.PAUSE, reason, actor=actor)
+    ids = []
+    for part in parts:
+        ids += transitions.apply(
+            "pause", part, actor=actor, message=reason, stopped_by=event.id, deadline=None
+        )
+    notifier.publish(notifier.Topic.STOPPED, ids)
+    return ids
+
+
+def _cancel(
+    own: ExecutionQuerySet,
+    below: ExecutionQuerySet,
+    event: Event,
+    force: bool,
+    already: Sequence[ending.Ended] = (),
+) -> list[int]:
+    failure = Failure.of(ExecutionCancelled(event.message or "no reason was given"))
+    changes = failure.columns(event.root_id) | {"stopped_by": event.id}
+    ended = list(already)
+    for part in (own, _stoppable(below, force)):
+        ended += ending.end("cancel", part, actor=event.actor, message=event.message, **changes)
+    if not force:
+        # What is left was allowed to finish. The mark keeps it from retrying or spawning.
+        below.filter(status="running").update(stopped_by=event.id)
+    ending.settle(ended)
+    ids = [one.id for one in ended]
+    notifier.publish(notifier.Topic.STOPPED, ids)
+    return ids
+
+
+def _extent(
+    top: Execution, cascade: bool, alone: bool
+) -> tuple[ExecutionQuerySet, ExecutionQuerySet]:
+    """What a cancel stops for certain, and what it stops as far as the policy allows."""
+    outermost = top
+    if cascade and not alone and top.workflow_task and not top.is_final:
+        for above in top.get_ancestors().without_values():
+            if not outermost.workflow_task or above.kind != Kind.GRAPH or above.is_final:
+                break
+            outermost = above
+    below = _below(outermost, cascade)
+    if outermost is top:
+        return _itself(top), below
+    return Execution.objects.filter(id__in=(top.id, outermost.id)), below.exclude(id=top.id)
+
+
+def _itself(top: Execution) -> ExecutionQuerySet:
+    return Execution.objects.filter(id=top.id)
+
+
+def _below(top: Execution, cascade: bool = True) -> ExecutionQuerySet:
+    return Execution.objects.filter(status__in=LIVE if cascade else ()).below(top)
+
+
+def _stoppable(executions: ExecutionQuerySet, force: bool) -> ExecutionQuerySet:
+    return executions if force else executions.exclude(_SPARED)

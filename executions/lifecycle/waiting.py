@@ -1,0 +1,113 @@
+"""Parking an execution, and waking it.
+
+No wake-up is lost between a driver's last look and its parking: one that finds the execution
+running sets `nudged`, and parking refuses while that is set. A needless wake-up is harmless,
+because a driver always looks again.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from typing import Any, Self
+
+from executions import clock, db, ledger, notifier
+from executions.db import statements
+from executions.errors import NotFound
+from executions.fields import to_json_text
+from executions.lifecycle import leases
+from executions.lifecycle.leases import Lease
+from executions.lifecycle.transitions import with_ids
+from executions.models import AwaitedTree, Waiter
+from executions.reporting import unhandled
+
+
+@dataclass(frozen=True)
+class Wait:
+    reason: str
+    key: str
+    details: dict[str, Any]
+
+    @classmethod
+    def until(cls, moment: datetime) -> Self:
+        return cls("until", f"until:{moment.isoformat()}", {"until": moment.isoformat()})
+
+    @classmethod
+    def retry(cls, moment: datetime, attempt: int, attempts: int, error: str) -> Self:
+        """`attempt`, of `attempts`, has failed with `error`."""
+        details = {"attempt": attempt, "max_attempts": attempts, "error": error}
+        return cls("retry", f"retry:{attempt + 1}", {"until": moment.isoformat(), **details})
+
+    @classmethod
+    def child(cls, execution_id: int, action_ref: str) -> Self:
+        details = {"sub_run_id": execution_id, "sub_workflow_id": action_ref}
+        return cls("subworkflow", f"subworkflow:{execution_id}", details)
+
+    @classmethod
+    def children(cls, count: int) -> Self:
+        return cls("subworkflow", "subworkflows", {"count": count})
+
+
+def park(lease: Lease, wait: Wait, until: datetime | None = None) -> bool:
+    """Give up the lease and wait. False means that something has changed: look again."""
+    parked = statements.PARK(
+        id=lease.execution_id,
+        token=lease.token,
+        reason=wait.reason,
+        key=wait.key,
+        details=to_json_text(wait.details),
+        until=until,
+    )
+    if not parked:
+        leases.hold(lease)
+        statements.CLEAR_NUDGE(id=lease.execution_id)
+        return False
+    ledger.transitions([lease.execution_id])
+    if until is not None:
+        notifier.publish(notifier.Topic.READY, [lease.execution_id])
+    return True
+
+
+def wake(ids: Collection[int], wait_key: str | None = None) -> None:
+    """Wake these executions; with `wait_key`, not those that wait for something else."""
+    if not ids:
+        return
+    wake_waiting = partial(statements.WAKE, key=wait_key, now=clock.now())
+    woken = [row[0] for row in wake_waiting(ids=list(ids))]
+    if others := list(set(ids).difference(woken)):
+        # One may have parked between the two statements. From the nudge on, none can.
+        nudged = statements.NUDGE(ids=others)
+        if parked := [execution_id for execution_id, status in nudged if status == "waiting"]:
+            woken += [row[0] for row in wake_waiting(ids=parked)]
+    if woken:
+        ledger.transitions(woken)
+        notifier.publish(notifier.Topic.READY, woken)
+
+
+def watch(waiter_id: int, target_ids: list[int]) -> dict[int, str]:
+    """Have the waiter woken when all targets have ended. Returns the live ones, with their refs."""
+    targets = with_ids(target_ids)
+    roots = dict(with_ids([waiter_id, *target_ids]).values_list("id", "root_id"))
+    if missing := set(target_ids) - roots.keys():
+        raise NotFound(f"there is no execution #{min(missing)}")
+    db.lock_trees(roots.values())
+    live = dict(targets.filter(ended_at=None).values_list("id", "action_ref"))
+    if 0 < len(live) < len(target_ids):
+        unhandled.dismiss(target_ids)  # it will read those that have failed, however much later
+    Waiter.objects.filter(waiter=waiter_id).delete()
+    Waiter.objects.bulk_create(Waiter(waiter_id=waiter_id, target_id=target) for target in live)
+    if others := set(roots.values()) - {roots[waiter_id]}:
+        AwaitedTree.objects.filter(waiter=waiter_id).delete()
+        AwaitedTree.objects.bulk_create(
+            AwaitedTree(waiter_id=waiter_id, root_id=root_id) for root_id in others
+        )
+    return live
+
+
+def wake_watchers(ended_ids: list[int]) -> None:
+    waiters = sorted({row[0] for row in statements.TAKE_WAITERS(ids=ended_ids)})
+    if waiters:
+        # Targets in different trees can end together. The waiter's row lock puts them in
+        # order, so that the second sees that the first has gone.
+        list(with_ids(waiters).select_for_update(no_key=True).values_list("id"))
+        wake([waiter for waiter in waiters if not statements.WAITS_FOR_MORE(id=waiter)])

@@ -1,0 +1,42 @@
+from datetime import timedelta
+
+import pytest
+
+from attune_web.queries import stats
+from executions import clock
+from executions.models import Execution
+from executions.statuses import Status
+from tests.support.seeding import seed
+
+pytestmark = pytest.mark.django_db
+
+
+def test_status_counts_name_every_status_and_stop_at_a_limit():
+    seed(5)
+    seed(2, status="failed")
+    none = dict.fromkeys(Status.values, 0)
+    assert stats.status_counts(Execution.objects.all()) == none | {"completed": 5, "failed": 2}
+    assert stats.status_counts(Execution.objects.all(), 3) == none | {"completed": 3, "failed": 2}
+
+
+def test_a_record_covers_the_recent_runs_of_its_ref(monkeypatch):
+    monkeypatch.setattr(stats, "RECENT_RUNS", 5)
+    now = clock.now()
+    seed(9, status="failed")
+    for seconds in (1, 2, 9):
+        seed(started_at=now - timedelta(seconds=seconds), ended_at=now)
+    seed(status="cancelled", created_at=clock.after(5))
+    found = stats.records(["seeded", "unused"])
+    record = found["seeded"]
+    assert (record.runs, record.success_rate) == (5, 0.75)
+    assert (record.median_seconds, record.p95_seconds) == (2, 9)
+    assert found["unused"] == stats.Record()
+    assert stats.records(["seeded"]) == {"seeded": record}
+
+
+def test_a_queue_counts_only_what_is_due():
+    oldest = clock.after(-60)
+    seed(status="requested", wake_at=oldest)
+    seed(status="requested", wake_at=clock.now())
+    seed(status="waiting", wake_at=clock.after(60), queue="later")
+    assert stats.queues() == [stats.Queue("default", 2, oldest)]

@@ -1,0 +1,1 @@
+"""What workflow authors call: the decorators, handles, sleeps and signals."""

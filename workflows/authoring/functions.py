@@ -1,0 +1,178 @@
+"""`@workflow` and `@action`."""
+
+import copy
+import functools
+from collections.abc import Callable, Coroutine
+from typing import Any, ParamSpec, Protocol, Self, TypeVar, cast, overload
+
+from asgiref.sync import markcoroutinefunction
+
+from executions import clock, values
+from executions.errors import UnstorableValue
+from executions.statuses import Kind
+from workflows.authoring.startable import Startable
+from workflows.context.active import check_bare_call
+from workflows.definitions import callables, registry
+from workflows.definitions.arguments import Arguments
+from workflows.definitions.base import FunctionDefinition, Options, default_ref
+from workflows.definitions.retries import Backoff, RetryPolicy
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class _Function(Startable[P, R]):
+    definition: FunctionDefinition
+
+    def __init__(self, definition: FunctionDefinition, declared: object) -> None:
+        super().__init__(definition)
+        self._declared = declared
+        self._receiver: tuple[object, ...] = ()
+        named = callables.named(definition.function)
+        self._name: str = named.__name__
+        functools.update_wrapper(cast(Any, self), named, updated=())
+        self.__wrapped__ = definition.function
+
+    def __get__(self, instance: object, owner: type | None = None) -> Self:
+        """On a method, bind the instance, which is then a parameter like any other."""
+        receiver = callables.receiver_for(self._declared, instance, owner)
+        if not receiver:
+            return self
+        bound = copy.copy(self)
+        bound._receiver = receiver
+        return bound
+
+    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Arguments:
+        signature = self.definition.signature
+        calls = [args]
+        if self._receiver:
+            # A class may also hold a plain function, and a caller may pass the instance itself.
+            calls.insert(0 if signature.receiver else 1, (*self._receiver, *args))
+        refusals = []
+        for given in calls:
+            try:
+                arguments = signature.bind_start(given, kwargs)
+            except TypeError as error:
+                refusals.append(error)
+            else:
+                if given and (signature.receiver or given is not args):
+                    self._check_receiver(given[0], arguments)
+                return arguments
+        raise refusals[0]
+
+    def _check_receiver(self, receiver: object, arguments: Arguments) -> None:
+        if isinstance(receiver, type) and isinstance(arguments.named.get("cls"), str):
+            return
+        try:
+            values.dump(
+                receiver, f"the `{self.definition.signature.receiver or 'self'}` of {self.ref}"
+            )
+        except UnstorableValue as error:
+            raise UnstorableValue(
+                f"{error}. Another worker may run it, and needs a copy. Make the class a "
+                "dataclass or a Pydantic model, pass it to `register_type`, or use a `@step` or "
+                "a function outside the class."
+            ) from None
+
+
+class Function(_Function[P, R]):
+    """A workflow or action defined with `def`."""
+
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        check_bare_call(self._name, is_async=False)
+        return self.call(*args, **kwargs)
+
+
+class AsyncFunction(_Function[P, R]):
+    """A workflow or action defined with `async def`."""
+
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> Coroutine[Any, Any, R]:
+        check_bare_call(self._name, is_async=True)
+        return self.acall(*args, **kwargs)
+
+
+class Decorator(Protocol):
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, function: Callable[P, Coroutine[Any, Any, R]], /
+    ) -> AsyncFunction[P, R]: ...
+    @overload
+    def __call__(self, function: Callable[P, R], /) -> Function[P, R]: ...
+
+
+@overload
+def workflow(  # type: ignore[overload-overlap]
+    function: Callable[P, Coroutine[Any, Any, R]], /
+) -> AsyncFunction[P, R]: ...
+@overload
+def workflow(function: Callable[P, R], /) -> Function[P, R]: ...
+@overload
+def workflow(
+    *,
+    name: str | None = None,
+    queue: str | None = None,
+    timeout: clock.Duration | None = None,
+    concurrency: int | None = None,
+) -> Decorator: ...
+def workflow(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    name: str | None = None,
+    queue: str | None = None,
+    timeout: clock.Duration | None = None,
+    concurrency: int | None = None,
+) -> Any:
+    """Make a function a durable workflow, whose steps are recorded and replayed."""
+    options = Options().but(queue=queue, timeout=timeout, concurrency=concurrency)
+    decorate = functools.partial(define, name=name, kind=Kind.CODE, options=options)
+    return decorate if function is None else decorate(function)
+
+
+@overload
+def action(  # type: ignore[overload-overlap]
+    function: Callable[P, Coroutine[Any, Any, R]], /
+) -> AsyncFunction[P, R]: ...
+@overload
+def action(function: Callable[P, R], /) -> Function[P, R]: ...
+@overload
+def action(
+    *,
+    name: str | None = None,
+    queue: str | None = None,
+    timeout: clock.Duration | None = None,
+    concurrency: int | None = None,
+    retries: int = 0,
+    retry_delay: clock.Duration = 0,
+    backoff: Backoff = "constant",
+) -> Decorator: ...
+def action(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    name: str | None = None,
+    queue: str | None = None,
+    timeout: clock.Duration | None = None,
+    concurrency: int | None = None,
+    retries: int = 0,
+    retry_delay: clock.Duration = 0,
+    backoff: Backoff = "constant",
+) -> Any:
+    """Make a function one execution, with no steps of its own."""
+    retry = RetryPolicy.checked(retries, retry_delay, backoff)
+    options = Options(retry=retry).but(queue=queue, timeout=timeout, concurrency=concurrency)
+    decorate = functools.partial(define, name=name, kind=Kind.ACTION, options=options)
+    return decorate if function is None else decorate(function)
+
+
+def define(
+    function: Callable[..., Any], *, name: str | None, kind: str, options: Options
+) -> Function[..., Any] | AsyncFunction[..., Any]:
+    body = callables.plain(function)
+    definition = FunctionDefinition(
+        body, default_ref(body) if name is None else name, kind, options
+    )
+    registry.register(definition)
+    if definition.is_async:
+        return markcoroutinefunction(AsyncFunction(definition, function))
+    return Function(definition, function)

@@ -1,0 +1,163 @@
+"""`@step`."""
+
+import copy
+import functools
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Protocol, Self, TypeVar, cast, overload
+
+from asgiref.sync import markcoroutinefunction
+
+from executions import clock
+from executions.text import checked_name
+from workflows.context.active import active_context, async_call, check_bare_call, perform
+from workflows.definitions import callables, mentions
+from workflows.definitions.retries import Backoff, RetryPolicy
+from workflows.definitions.signatures import Signature
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_ONLY_FOR_EXECUTIONS = ("start", "astart", "map", "amap", "options")
+
+
+@dataclass(frozen=True, slots=True)
+class StepDefinition:
+    function: Callable[..., Any]
+    name: str
+    is_async: bool
+    signature: Signature
+    retry: RetryPolicy | None
+    timeout: float | None
+    atomic: bool
+    check_args: bool
+
+
+class Step(Generic[P, R]):
+    def __init__(self, definition: StepDefinition, declared: object) -> None:
+        self.name = definition.name
+        self.function: Callable[..., Any] = callables.plain(declared)
+        self._definition = definition
+        self._declared = declared
+        self._bound: tuple[object, ...] = ()
+        functools.update_wrapper(cast(Any, self), callables.named(self.function), updated=())
+        self.__wrapped__ = self.function
+
+    def __repr__(self) -> str:
+        return f"<step {self.name}>"
+
+    if not TYPE_CHECKING:  # or a type checker would accept every attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _ONLY_FOR_EXECUTIONS:
+                raise AttributeError(
+                    f"{self.name} is a step, which runs inside its workflow and has no `{name}`; "
+                    "make it an `@action` to start it as an execution of its own"
+                )
+            return object.__getattribute__(self, name)
+
+    def __get__(self, instance: object, owner: type | None = None) -> Self:
+        """On a method, bind the instance, which is then an argument like any other."""
+        receiver = callables.receiver_for(self._declared, instance, owner)
+        if not receiver:
+            return self
+        bound = copy.copy(self)
+        bound._bound = receiver
+        if (signature := self._definition.signature).receiver is None:
+            bound._definition = replace(self._definition, signature=signature.of_method)
+        return bound
+
+    def call(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        """Run it from blocking code, whichever way it is defined."""
+        step, given = self._definition, (*self._bound, *args)
+        result: R = perform(
+            f"{self.name}()",
+            f"{self.name}.acall()",
+            lambda context: context.step(step, given, kwargs),
+        )
+        return result
+
+    @async_call("{0.name}()")
+    async def acall(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        """Run it from async code, whichever way it is defined."""
+        result: R = await active_context().astep(self._definition, (*self._bound, *args), kwargs)
+        return result
+
+
+class BlockingStep(Step[P, R]):
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        check_bare_call(self.name, is_async=False)
+        return self.call(*args, **kwargs)
+
+
+class AsyncStep(Step[P, R]):
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> Coroutine[Any, Any, R]:
+        check_bare_call(self.name, is_async=True)
+        return self.acall(*args, **kwargs)
+
+
+class Decorator(Protocol):
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, function: Callable[P, Coroutine[Any, Any, R]], /
+    ) -> AsyncStep[P, R]: ...
+    @overload
+    def __call__(self, function: Callable[P, R], /) -> BlockingStep[P, R]: ...
+
+
+@overload
+def step(  # type: ignore[overload-overlap]
+    function: Callable[P, Coroutine[Any, Any, R]], /
+) -> AsyncStep[P, R]: ...
+@overload
+def step(function: Callable[P, R], /) -> BlockingStep[P, R]: ...
+@overload
+def step(
+    *,
+    name: str | None = None,
+    retries: int = 0,
+    retry_delay: clock.Duration = 0,
+    backoff: Backoff = "constant",
+    timeout: clock.Duration | None = None,
+    atomic: bool = False,
+    check_args: bool = True,
+) -> Decorator: ...
+def step(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    name: str | None = None,
+    retries: int = 0,
+    retry_delay: clock.Duration = 0,
+    backoff: Backoff = "constant",
+    timeout: clock.Duration | None = None,
+    atomic: bool = False,
+    check_args: bool = True,
+) -> Any:
+    """Record a function's outcome when a workflow calls it. Elsewhere it is a plain call."""
+    retry = RetryPolicy.checked(retries, retry_delay, backoff)
+    seconds = None if timeout is None else clock.seconds(timeout, "timeout")
+
+    def decorate(declared: Callable[..., Any]) -> Step[..., Any]:
+        function = callables.plain(declared)
+        asynchronous = callables.is_async(function)
+        default_name = callables.named(function).__name__
+        step_name = default_name if name is None else checked_name(name, "name")
+        if atomic and (asynchronous or timeout is not None):
+            raise TypeError(f"the atomic step {step_name} must be a `def`, without a timeout")
+        mentions.note_step(step_name, function)
+        definition = StepDefinition(
+            function=callables.runnable(function, lambda: active_context().is_durable),
+            name=step_name,
+            is_async=asynchronous,
+            signature=Signature(function, step_name),
+            retry=retry,
+            timeout=seconds,
+            atomic=atomic,
+            check_args=check_args,
+        )
+        if asynchronous:
+            return markcoroutinefunction(AsyncStep(definition, declared))
+        return BlockingStep(definition, declared)
+
+    return decorate if function is None else decorate(function)

@@ -1,0 +1,123 @@
+"""The database connections that user code opens on a worker's threads.
+
+Each execution finds them as a request would. They stay open from one to the next, where that can
+be done by resetting them, because connecting takes longer than most executions do.
+"""
+
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+from django.db import Error, connections
+from django.db.backends.signals import connection_created
+
+from executions.db import transactions
+from executions.db.direct import has_psycopg_3
+from workflows.connections import pooling
+
+#: A connection that answered this recently is taken to be good.
+TRUST_SECONDS = 0.5
+
+# What DISCARD ALL does, but for the statements that psycopg has prepared and counts on.
+_RESET = """
+    CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ALL; UNLISTEN *;
+    SELECT pg_advisory_unlock_all(); DISCARD TEMP; DISCARD SEQUENCES
+"""
+_HOLDS_ANYTHING = """
+    SELECT EXISTS (SELECT FROM pg_cursors WHERE is_holdable)
+        OR EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid())
+        OR pg_my_temp_schema() <> 0
+            AND EXISTS (SELECT FROM pg_class WHERE relnamespace = pg_my_temp_schema())
+"""
+_DJANGOS_OWN = ("django.db.backends.", "django.contrib.gis.db.backends.")
+
+_checked = threading.local()
+
+
+def refresh(force: bool = False) -> None:
+    """Before user code runs: close broken connections, so that the next query opens a new one."""
+    pooling.wait_for_connections()
+    now = time.monotonic()
+    at, outages = getattr(_checked, "last", (0.0, 0))
+    if not force and now - at < TRUST_SECONDS and outages == transactions.outages:
+        return
+    _checked.last = now, transactions.outages
+    for connection in connections.all(initialized_only=True):
+        if _is_in_use(connection) and not connection.in_atomic_block and not connection.is_usable():
+            _close(connection)
+
+
+def give_back() -> None:
+    """Before a wait: return connections to Django's pool, unless the code has need of these."""
+    for connection in map(connections.__getitem__, pooling.aliases()):
+        if connection.connection is not None and connection.get_autocommit():
+            with suppress(Error), connection.wrap_database_errors:
+                if not connection.connection.execute(_HOLDS_ANYTHING).fetchone()[0]:
+                    _close(connection)
+
+
+def tidy() -> None:
+    """Between executions: undo whatever the last one did to this thread's connections."""
+    for connection in connections.all(initialized_only=True):
+        connection.queries_log.clear()  # which Django keeps with DEBUG on
+        # Another backend may have state of its own, as django-tenants has its schema.
+        is_known = type(connection).__module__.startswith(_DJANGOS_OWN)
+        if is_known and not _is_in_use(connection) and not connection.in_atomic_block:
+            continue
+        if not (is_known and _kept_open(connection)):
+            _close(connection)
+            del connections[connection.alias]
+
+
+def close() -> None:
+    for connection in connections.all(initialized_only=True):
+        _close(connection)
+
+
+def _is_in_use(connection: Any) -> bool:
+    """Whether it has been used since `_kept_open`. Its first use makes Django check its health."""
+    if connection.connection is None:
+        return False
+    is_reset = connection.connection is getattr(connection, "attune_reset", None)
+    return not is_reset or bool(connection.health_check_done)
+
+
+def _kept_open(connection: Any) -> bool:
+    can_be_kept = has_psycopg_3(connection) and not connection.pool and connection.autocommit
+    if not (can_be_kept and _reset(connection)):
+        return False
+    try:
+        connection.init_connection_state()
+        connection_created.send(sender=type(connection), connection=connection)
+    except Exception:  # it will be raised again where user code connects
+        return False
+    connection.attune_reset = connection.connection
+    connection.health_check_enabled, connection.health_check_done = True, False
+    return True
+
+
+def _reset(connection: Any) -> bool:
+    """Make the session as it was when it began, and say whether that worked."""
+    raw = connection.connection
+    if raw is None or raw.closed:
+        return False
+    try:
+        raw.rollback()
+        raw.autocommit, raw.read_only, raw.deferrable = True, None, None
+        raw.isolation_level = connection.settings_dict["OPTIONS"].get("isolation_level")
+        deallocate = "; DEALLOCATE ALL" if raw.prepare_threshold is None else ""
+        raw.execute(_RESET + deallocate, prepare=False)
+        if connection.pool:
+            connection._configure_connection(raw)  # the pool does so only for a new one
+    except connection.Database.Error:
+        raw.close()
+        return False
+    return True
+
+
+def _close(connection: Any) -> None:
+    if connection.alias in pooling.aliases():
+        _reset(connection)  # or its next user, who may be a request, would get the session as it is
+    with suppress(Error):
+        connection.close()

@@ -1,0 +1,143 @@
+"""Which execution and step the running code belongs to."""
+
+import functools
+import math
+from collections.abc import Callable, Coroutine
+from contextvars import ContextVar
+from typing import Any, TypeVar, cast
+
+from asgiref.sync import markcoroutinefunction
+
+from executions.event_loop import in_event_loop
+from workflows.context import threads
+from workflows.context.base import Context
+
+T = TypeVar("T")
+AsyncF = TypeVar("AsyncF", bound=Callable[..., Coroutine[Any, Any, Any]])
+
+OUTSIDE = Context()
+
+_active: ContextVar[Context] = ContextVar("attune.caller", default=OUTSIDE)
+
+
+def active_context() -> Context:
+    return _active.get()
+
+
+class activate:
+    """A class, since a generator would cost each step several times as much."""
+
+    __slots__ = ("_new", "_token")
+
+    def __init__(self, new: Context) -> None:
+        self._new = new
+
+    def __enter__(self) -> None:
+        self._token = _active.set(self._new)
+
+    def __exit__(self, *exception: object) -> None:
+        _active.reset(self._token)
+
+
+def activate_for_good(new: Context) -> None:
+    """As `activate`, for good."""
+    _active.set(new)
+
+
+def perform(what: str, twin: str, call: Callable[[Context], T]) -> T:
+    """Make the blocking call `what`, whose async form is `twin`."""
+    context = _checked_context(what)
+    if context.is_durable and in_event_loop():
+        raise TypeError(f"{what} would block async code; use `await {twin}`")
+    with context.turn(what):
+        return call(context)
+
+
+def async_call(label: str) -> Callable[[AsyncF], AsyncF]:
+    """What `perform` is to a blocking call, for the `async def` that it decorates.
+
+    The caller hears of the call when it is made, so that a workflow notices one that it never
+    awaits. `label` names the call, and may refer to its positional arguments: "{0.name}()".
+    """
+
+    def decorate(function: AsyncF) -> AsyncF:
+        @functools.wraps(function)
+        async def take_turn(ticket: object, what: str, args: Any, kwargs: Any) -> Any:
+            context = _checked_context(what)
+            context.awaited(ticket)
+            with context.turn(what):
+                return await function(*args, **kwargs)
+
+        @functools.wraps(function)
+        def make(*args: Any, **kwargs: Any) -> Any:
+            ticket, what = object(), label.format(*args)
+            coroutine = take_turn(ticket, what, args, kwargs)
+            _active.get().must_await(ticket, what, coroutine)
+            return coroutine
+
+        return cast(AsyncF, markcoroutinefunction(make))
+
+    return decorate
+
+
+def check_bare_call(name: str, is_async: bool) -> None:
+    """In a workflow, refuse `f()` where it would block the event loop or never be awaited."""
+    if _active.get().is_durable and is_async != in_event_loop():
+        sort, code = ("async", "blocking") if is_async else ("blocking", "async")
+        raise TypeError(
+            f"{name} is {sort}, and was called from {code} code; use `{name}.call(...)` in a "
+            f"`def`, and `await {name}.acall(...)` in an `async def`"
+        )
+
+
+def _checked_context(what: str) -> Context:
+    context = _active.get()
+    if context is OUTSIDE:
+        threads.refuse_if_spawned_by_workflow(what)
+    return context
+
+
+class Current:
+    """The execution, and the step, that the calling code is running in."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    @property
+    def execution_id(self) -> int | None:
+        """None outside any execution, as in a step that is called as a plain function."""
+        return self._context.execution_id
+
+    @property
+    def ref(self) -> str | None:
+        """The name of the workflow or action. None outside any execution."""
+        return self._context.ref
+
+    @property
+    def step(self) -> str | None:
+        """The name of the innermost step. None in a workflow's own body, and in an action."""
+        return self._context.step_name
+
+    @property
+    def attempt(self) -> int:
+        """From 1. A failed attempt counts; one that was interrupted does not."""
+        return self._context.attempt
+
+    @property
+    def idempotency_key(self) -> str:
+        """The same for every attempt of this call, and for no other call."""
+        return self._context.idempotency_key
+
+    @property
+    def cancelled(self) -> bool:
+        """Whether long work should give up, by raising anything."""
+        return self._context.is_cancelled
+
+    def progress(self, done: float, total: float | None = None) -> None:
+        if not all(math.isfinite(number) and number >= 0 for number in (done, total or 0)):
+            raise ValueError(f"progress must be finite and not negative, not {done} of {total}")
+        self._context.progress(float(done), None if total is None else float(total))
+
+
+def current() -> Current:
+    return Current(_active.get())

@@ -1,0 +1,233 @@
+"""How the public functions act, which depends on where they are called from.
+
+`Context` is for ordinary code outside any execution. An action's and a workflow's differ in
+making children of what they start, and a workflow's in recording every call as a step.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import secrets
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from asgiref.sync import async_to_sync, sync_to_async
+
+from executions import clock, db
+from executions.errors import AttuneError
+from executions.lifecycle.creation import Origin
+from executions.lifecycle.outcomes import Outcome
+from executions.reporting import unhandled
+from workflows.engine import awaiting, capturing, results, starting
+from workflows.engine.starting import Start
+
+if TYPE_CHECKING:
+    from workflows.authoring.steps import StepDefinition
+    from workflows.authoring.waits import Question
+    from workflows.engine.claim import Claim
+
+T = TypeVar("T")
+
+_NO_TURNS = nullcontext()
+
+
+@dataclass(frozen=True)
+class Launch:
+    """Executions that are about to be started."""
+
+    ref: str
+    #: What a replay compares: the parameters, or the items of a map.
+    arguments: dict[str, Any]
+    #: Not called by a replay, which has no need to look the ref up or encode anything.
+    prepare: Callable[[], list[Start]]
+    has_key: bool = False
+    is_map: bool = False
+    limit: int | None = None
+    return_exceptions: bool = False
+
+    def shape(self, found: list[Any]) -> Any:
+        return found if self.is_map else found[0]
+
+
+class Context:
+    claim: Claim | None = None
+    #: Whether its steps are recorded.
+    is_durable = False
+
+    # What `current()` shows
+
+    @property
+    def execution_id(self) -> int | None:
+        return self.claim.id if self.claim else None
+
+    @property
+    def ref(self) -> str | None:
+        return self.claim.row.action_ref if self.claim else None
+
+    @property
+    def step_name(self) -> str | None:
+        return None
+
+    @property
+    def attempt(self) -> int:
+        return 1
+
+    @property
+    def idempotency_key(self) -> str:
+        return secrets.token_hex(16)
+
+    @property
+    def is_cancelled(self) -> bool:
+        return False
+
+    def progress(self, done: float, total: float | None) -> None:
+        pass
+
+    def log_source(self) -> tuple[int | None, int | None, int] | None:
+        """The step, pass and attempt to store a log line with, or None to store nothing."""
+        return None
+
+    # What the public functions do
+
+    def turn(self, what: str) -> AbstractContextManager[Any]:
+        """Held for the length of each call, so that a workflow can tell when two overlap."""
+        return _NO_TURNS
+
+    def must_await(self, ticket: object, what: str, coroutine: Awaitable[Any]) -> None:
+        """An async call has been made. `awaited` gets the same ticket if it ever begins."""
+
+    def awaited(self, ticket: object) -> None:
+        pass
+
+    def start(self, launch: Launch) -> list[int]:
+        return self._create(launch.prepare())
+
+    def call(self, launch: Launch) -> Any:
+        awaiting.refuse_in_transaction()
+        batch = _Batch(launch.prepare(), launch.limit)
+        while live := batch.top_up(partial(self._create, awaited=True)):
+            with self._idle():
+                batch.ended(awaiting.block(live, None, self.give_up_if_told, enough=1))
+        return launch.shape(self.wait(batch.ids, None, launch.return_exceptions))
+
+    def wait(self, ids: list[int], timeout: float | None, return_exceptions: bool) -> list[Any]:
+        self._expect(ids)
+        with self._idle():
+            found = awaiting.block(ids, timeout, self.give_up_if_told)
+        return self._results(found, return_exceptions)
+
+    def operate(self, name: str, arguments: dict[str, Any], work: Callable[[str], T]) -> T:
+        """`work` takes the name of who is acting."""
+        return work(self.claim.actor if self.claim else "")
+
+    def sleep(self, until: float | datetime) -> None:
+        time.sleep(seconds_until(until))
+
+    def receive(self, question: Question) -> Any:
+        raise AttuneError("receive() works only inside a workflow")
+
+    def patched(self, label: str) -> bool:
+        return True
+
+    def step(self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        body = partial(step.function, *args, **kwargs)
+        return to_completion(body) if step.is_async else body()
+
+    # Their async twins, where handing the whole call to a thread would block it for long
+
+    async def acall(self, launch: Launch) -> Any:
+        await in_thread(awaiting.refuse_in_transaction)
+        batch = _Batch(await in_thread(launch.prepare), launch.limit)
+        while live := await in_thread(batch.top_up, partial(self._create, awaited=True)):
+            with self._idle():
+                batch.ended(await awaiting.ablock(live, None, self.give_up_if_told, enough=1))
+        return launch.shape(await self.await_all(batch.ids, None, launch.return_exceptions))
+
+    async def await_all(
+        self, ids: list[int], timeout: float | None, return_exceptions: bool
+    ) -> list[Any]:
+        if self.claim:
+            await in_thread(self._expect, ids)
+        with self._idle():
+            found = await awaiting.ablock(ids, timeout, self.give_up_if_told)
+        return await in_thread(self._results, found, return_exceptions)
+
+    async def asleep(self, until: float | datetime) -> None:
+        await asyncio.sleep(seconds_until(until))
+
+    async def astep(
+        self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
+    ) -> Any:
+        function = step.function if step.is_async else sync_to_async(step.function)
+        return await function(*args, **kwargs)
+
+    def _create(self, starts: list[Start], awaited: bool = False) -> list[int]:
+        origin = Origin(captured=capturing.capture() if starts else None)
+        return [one.id for one in db.write(lambda: starting.create(starts, origin))]
+
+    def _expect(self, ids: list[int]) -> None:
+        """One failure is read at once, but one of several only when all have ended."""
+        if (claim := self.claim) and len(ids) > 1:
+            db.write(partial(unhandled.expect, claim.id, ids), [claim.row.root_id])
+
+    def _results(self, found: list[Outcome], return_exceptions: bool) -> list[Any]:
+        if self.claim and (failed := [one.id for one in found if one.status != "completed"]):
+            db.write(partial(unhandled.dismiss, failed))
+        return results.of(found, return_exceptions)
+
+    def _idle(self) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def give_up_if_told(self) -> None:
+        """Called now and then during a wait, to end it by raising."""
+
+
+class _Batch:
+    """With no workflow's step to hold the rest back, the caller starts them as others end."""
+
+    def __init__(self, starts: list[Start], limit: int | None) -> None:
+        self._starts = starts
+        self._limit = limit or len(starts)
+        self._live: set[int] = set()
+        self.ids: list[int] = []
+
+    def top_up(self, create: Callable[[list[Start]], list[int]]) -> list[int]:
+        """Start what there is room for. Returns the live ids, while any is still to start."""
+        first = len(self.ids)
+        self.ids += create(self._starts[first : first + self._limit - len(self._live)])
+        self._live.update(self.ids[first:])
+        return list(self._live) if len(self.ids) < len(self._starts) else []
+
+    def ended(self, found: list[Outcome]) -> None:
+        self._live -= {outcome.id for outcome in found}
+
+
+def in_thread(function: Callable[..., T], *args: Any) -> Awaitable[T]:
+    """Run blocking code on the thread that owns this context's database connection."""
+    return sync_to_async(function)(*args)
+
+
+def to_completion(function: Callable[..., Awaitable[T]], *args: Any) -> T:
+    """Run async code from blocking code."""
+    raised: list[Exception] = []
+
+    async def catching() -> Any:
+        try:
+            return await function(*args)
+        except Exception as error:
+            # A `Future` takes an exception that is false, as one with a `__len__` can be, for none.
+            raised.append(error)
+
+    result: T = async_to_sync(catching)()
+    if raised:
+        raise raised.pop()
+    return result
+
+
+def seconds_until(until: float | datetime) -> float:
+    return max(clock.until(until), 0) if isinstance(until, datetime) else until

@@ -1,0 +1,131 @@
+"""What a ref stands for, whatever its kind."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import cached_property, partial
+from typing import Any, Self
+
+from executions import clock
+from executions.text import checked_name
+from workflows.definitions import arguments, callables
+from workflows.definitions.arguments import Arguments
+from workflows.definitions.retries import RetryPolicy
+from workflows.definitions.signatures import Signature
+from workflows.schemas import Schema
+
+
+@dataclass(frozen=True)
+class Options:
+    """How the executions of a ref are run. The last two belong to one start."""
+
+    queue: str = "default"
+    timeout: float | None = None
+    concurrency: int | None = None
+    retry: RetryPolicy | None = None
+    cancel_policy: str | None = None
+    key: str | None = None
+    delay: float | None = None
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Self:
+        fields: dict[str, Any] = data | {"retry": data["retry"] and RetryPolicy(**data["retry"])}
+        return cls(**fields)
+
+    def but(self, **given: Any) -> Self:
+        """These options with those that a user gave, checked. None leaves one as it is."""
+        changes = {name: value for name, value in given.items() if value is not None}
+        for name in changes.keys() & {"queue", "key"}:
+            checked_name(changes[name], name)
+        for name in changes.keys() & {"timeout", "delay"}:
+            changes[name] = clock.seconds(changes[name], name)
+        check_concurrency(changes.get("concurrency"))
+        return type(self)(**vars(self) | changes)
+
+
+def check_concurrency(concurrency: object) -> None:
+    if concurrency is not None and (type(concurrency) is not int or not 0 < concurrency < 2**31):
+        raise ValueError(f"concurrency must be a whole number, 1 or more, not {concurrency!r}")
+
+
+class Definition:
+    """A subclass for each kind says what its parameters are; its driver knows how to run it."""
+
+    #: False where `convert` can only check, and leaves converting to the worker.
+    converts = True
+
+    def __init__(self, ref: str, kind: str, options: Options, description: str = "") -> None:
+        self.ref = checked_name(ref, "name")
+        self.kind = kind
+        self.options = options
+        self.description = description
+
+    @property
+    def source(self) -> str:
+        """Where it is defined. Only a definition from the same source may replace it."""
+        raise NotImplementedError
+
+    @property
+    def schema(self) -> Schema:
+        raise NotImplementedError
+
+    @property
+    def graph(self) -> Any:
+        """Plain data, which each run copies to its `task_graph`."""
+        return None
+
+    def convert(self, data: dict[str, Any], *, ignore_unknown: bool = False) -> dict[str, Any]:
+        """Check and convert parameters, or raise `InvalidInput`."""
+        raise NotImplementedError
+
+    def describe(self) -> dict[str, Any]:
+        """The columns of its `WorkflowDefinition`."""
+        return {
+            "kind": str(self.kind),
+            "description": self.description,
+            "options": asdict(self.options),
+            "schema": self.schema,
+            "graph": self.graph,
+        }
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.blake2b(json.dumps(self.describe()).encode(), digest_size=16).hexdigest()
+
+
+class FunctionDefinition(Definition):
+    def __init__(self, function: Callable[..., Any], ref: str, kind: str, options: Options) -> None:
+        self.is_async = callables.is_async(function)
+        self._named = callables.named(function)
+        super().__init__(ref, kind, options, inspect.getdoc(self._named) or "")
+        self.function = function
+        self.signature = Signature(function, ref)
+        self._runnable = callables.runnable(function, lambda: True)
+
+    @property
+    def source(self) -> str:
+        source = f"{self._named.__module__}.{self._named.__qualname__}"
+        if self._named is not self.function and self.ref == default_ref(self.function):
+            # Two partials of one function, or two instances of one class, would share a ref.
+            return f"{source} as the object at {id(self.function):#x}, which has no `name`"
+        return source
+
+    @property
+    def schema(self) -> Schema:
+        return self.signature.schema
+
+    def convert(self, data: dict[str, Any], *, ignore_unknown: bool = False) -> dict[str, Any]:
+        return self.signature.convert(data, ignore_unknown=ignore_unknown)
+
+    def prepare_call(self, parameters: dict[str, Any], stored: str) -> Callable[[], Any]:
+        """The call that an execution stands for. `stored` is the column of its parameters."""
+        positional = arguments.positional_in(stored) if self.signature.is_wrapped else None
+        args, kwargs = self.signature.unbind(Arguments(parameters, positional))
+        return partial(self._runnable, *args, **kwargs)
+
+
+def default_ref(function: Callable[..., Any]) -> str:
+    named = callables.named(function)
+    return f"{named.__module__}.{named.__name__}"

@@ -1,0 +1,1 @@
+"""What all kinds of work share: claims, histories, signals, starting and the operations."""

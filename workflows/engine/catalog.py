@@ -1,0 +1,107 @@
+"""Definitions in the database, so that a process can show and start what only workers can run."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Max
+
+from executions import clock, db, values
+from executions.statuses import Kind
+from executions.text import checked_name, storable
+from workflows import schemas
+from workflows.definitions import registry
+from workflows.definitions.base import Definition, Options
+from workflows.errors import UnknownWorkflow
+from workflows.models import WorkflowDefinition, statements
+from workflows.schemas import Schema
+from workflows.schemas.spelling import suggestion
+
+
+class PublishedDefinition(Definition):
+    converts = False
+
+    def __init__(self, row: WorkflowDefinition) -> None:
+        super().__init__(row.ref, row.kind, Options.from_data(row.options), row.description)
+        self._row = row
+        self.digest = row.digest
+
+    @property
+    def schema(self) -> Schema:
+        schema: Schema = self._row.schema
+        return schema
+
+    @property
+    def graph(self) -> Any:
+        return self._row.graph
+
+    def convert(self, data: dict[str, Any], *, ignore_unknown: bool = False) -> dict[str, Any]:
+        schema = self.schema | {"additionalProperties": True} if ignore_unknown else self.schema
+        if self.kind == Kind.GRAPH:  # null asks for the default, which the worker fills in
+            filled = schemas.defaults_of(schema)
+            data = {key: one for key, one in data.items() if one is not None or key not in filled}
+        schemas.check(schema, values.plain(data), f"wrong parameters for {self.ref}")
+        hidden: dict[str, Any] = schemas.hide_secrets(schema, data)
+        return hidden
+
+
+def resolve(ref: str) -> Definition:
+    """This process's definition of a ref, or else the one that a worker published last."""
+    if definition := registry.find(checked_name(ref, "action_ref")):
+        return definition
+    versions = WorkflowDefinition.objects.filter(ref=ref).order_by("-published_at", "-id")
+    if row := db.read(versions.first):
+        return PublishedDefinition(row)
+    published = db.read(lambda: set(WorkflowDefinition.objects.values_list("ref", flat=True)))
+    known = published | {definition.ref for definition in registry.everything()}
+    message = f"no workflow or action is named {ref!r}{suggestion(ref, known)}"
+    raise UnknownWorkflow(message, {"action_ref": message})
+
+
+def everything() -> list[Definition]:
+    """What can be started from here, in order of ref."""
+    found: dict[str, Definition] = {
+        row.ref: PublishedDefinition(row) for row in WorkflowDefinition.objects.current()
+    }
+    found.update((definition.ref, definition) for definition in registry.everything())
+    return [found[ref] for ref in sorted(found)]
+
+
+def version_id(definition: Definition) -> int:
+    """The id of the definition's row, which is added if it is missing."""
+    known = db.remembered()
+    key = ("definition", definition.ref, definition.digest)
+    if key in known:
+        return int(known[key])
+    rows = statements.DEFINITION_ID(ref=definition.ref, digest=definition.digest)
+    found: int = rows[0][0] if rows else publish([definition])[definition.ref]
+    transaction.on_commit(lambda: known.update({key: found}))
+    return found
+
+
+def publish(definitions: Iterable[Definition]) -> dict[str, int]:
+    """Make these the current versions of their refs, and return their rows' ids by ref."""
+    wanted = {(definition.ref, definition.digest): definition for definition in definitions}
+
+    def store() -> dict[str, int]:
+        db.lock_name("definitions")
+        rows = WorkflowDefinition.objects.filter(ref__in=[ref for ref, _ in wanted])
+        stored = {(ref, digest): pk for ref, digest, pk in rows.values_list("ref", "digest", "id")}
+        ids = {key[0]: stored[key] for key in wanted if key in stored}
+        rows.filter(id__in=ids.values()).update(published_at=clock.now())
+        versions = dict(rows.values_list("ref").annotate(Max("version")))
+        added = WorkflowDefinition.objects.bulk_create(
+            _row(definition, versions.get(ref, 0) + 1)
+            for (ref, _), definition in wanted.items()
+            if ref not in ids
+        )
+        return ids | {row.ref: row.id for row in added}
+
+    return db.write(store)
+
+
+def _row(definition: Definition, version: int) -> WorkflowDefinition:
+    columns = definition.describe() | {"description": storable(definition.description)}
+    return WorkflowDefinition(
+        ref=definition.ref, digest=definition.digest, version=version, **columns
+    )

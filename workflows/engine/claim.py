@@ -1,0 +1,293 @@
+"""A claimed execution, as its driver sees it: every way to write, park and end under the lease."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+from django.db import Error
+
+from executions import clock, db, notifier, values
+from executions.conf import conf
+from executions.db.failures import is_transient
+from executions.lifecycle import ending, leases, waiting
+from executions.lifecycle.ending import Completion, Failure
+from executions.lifecycle.leases import Claimed, Lease, LeaseLost
+from executions.lifecycle.waiting import Wait
+from workflows import connections
+from workflows.definitions import registry
+from workflows.definitions.base import Definition
+from workflows.engine import attempts
+from workflows.engine.log_buffer import LogBuffer
+from workflows.errors import UnknownWorkflow
+from workflows.worker.host import Host
+
+if TYPE_CHECKING:
+    from workflows.context.middleware_chain import MiddlewareChain
+
+T = TypeVar("T")
+
+#: A step may begin without asking the database if the status was confirmed this recently.
+FRESH_SECONDS = 0.005
+
+
+class Stop(BaseException):
+    """Unwinds an execution that has parked or may not go on. Catching it changes nothing."""
+
+
+class Claim:
+    def __init__(self, row: Claimed, host: Host) -> None:
+        self.host = host
+        self.id = row.id
+        self.log_buffer = LogBuffer()
+        #: The middleware that wraps this claim and its steps, if there is any.
+        self.middleware: MiddlewareChain | None = None
+        #: Writes what the driver has been putting off. The host calls it from its own thread.
+        self.on_flush: Callable[[], None] = lambda: None
+        #: Once set, whatever user code returns or raises is ignored.
+        self.unwinding = False
+        #: The worker is shutting down, or gave up on the database.
+        self.leaving = False
+        #: What it failed with, once that has been recorded.
+        self.error: BaseException | None = None
+        self.is_over = False
+        self._interrupters: list[Callable[[], None]] = []
+        self._lock = threading.Lock()
+        self._take(row)
+
+    def _take(self, row: Claimed) -> None:
+        with self._lock:
+            self.row = row
+            self.lease = row.lease
+            self.has_lease = True
+            #: The status that was last seen, or None if the lease is lost.
+            self.status: str | None = "running"
+            self._interrupted = False
+        self.confirmed(row.claimed_at)
+        self.host.took(self)
+
+    @property
+    def actor(self) -> str:
+        return f"{self.row.action_ref} #{self.id}"
+
+    @property
+    def definition(self) -> Definition:
+        if definition := registry.find(self.row.action_ref):
+            return definition
+        raise UnknownWorkflow(f"no workflow or action is named {self.row.action_ref!r}")
+
+    def parameters(self) -> dict[str, Any]:
+        loaded: dict[str, Any] = self.guard(values.load, self.row.stored_parameters)
+        if self.row.unconverted:
+            return self.definition.convert(loaded, ignore_unknown=True)
+        return loaded
+
+    # Whether it may go on
+
+    def check(self) -> None:
+        """Raise `Stop` if it is known that no further step may begin."""
+        if self.unwinding or self.leaving or self.status != "running":
+            self.stop()
+
+    def check_afresh(self) -> None:
+        """As `check`, asking the database first unless it has just answered."""
+        if self.is_stale:
+            self.look()
+        self.check()
+
+    def check_deadline(self) -> None:
+        """Stop if its timeout, or an ancestor's, passed while no worker looked."""
+        if self.row.any_overdue and self.guard(db.read, lambda: attempts.overdue_above(self.id)):
+            self.write(lambda: attempts.time_out_overdue(self.lease.root_id), stopped_too=True)
+            self.stop()
+
+    def stop(self) -> NoReturn:
+        self.unwinding = True
+        raise Stop
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether a cancel or pause could have come since the database last answered."""
+        return (
+            time.monotonic() - self._answered_at > FRESH_SECONDS
+            or notifier.last_heard[notifier.Topic.STOPPED] >= self._asked_at
+        )
+
+    def confirmed(self, asked_at: float) -> None:
+        self._asked_at, self._answered_at = asked_at, time.monotonic()
+
+    def look(self) -> None:
+        """Learn the status from the database."""
+        if self.has_lease and not self.unwinding:
+            asked_at, lease = time.monotonic(), self.lease
+            self.observe(lease, self.guard(db.read, lambda: leases.standing([lease]))[lease])
+            self.confirmed(asked_at)
+
+    def observe(self, lease: Lease, status: str | None) -> None:
+        """Take in the status found under a lease. Any thread may call this."""
+        with self._lock:
+            if lease != self.lease or not self.has_lease or status == "running":
+                return
+            self.status = status
+            self.has_lease = status is not None
+            # Under a lease, "waiting" is for the retry after a timeout.
+            gives_up = status in (None, "cancelled", "timeout", "waiting")
+            self._interrupted |= gives_up
+        if status is None:
+            self.host.let_go(lease)
+        elif gives_up:
+            self.host.gave_up_on(lease)
+        self.check_interruptions()
+
+    def interrupt(self) -> None:
+        """Ask the code in flight to give up."""
+        self._interrupted = True
+        self.check_interruptions()
+
+    def check_interruptions(self) -> None:
+        """Have async code in flight look whether it must give up."""
+        for interrupter in tuple(self._interrupters):
+            interrupter()
+
+    def is_interrupted(self, look: bool = False) -> bool:
+        if look and not self._interrupted and self.is_stale:
+            with suppress(Stop):
+                self.look()
+        return self._interrupted
+
+    @contextmanager
+    def interruptible(self, interrupter: Callable[[], None]) -> Iterator[None]:
+        self._interrupters.append(interrupter)
+        try:
+            yield
+        finally:
+            self._interrupters.remove(interrupter)
+
+    # Writing
+
+    def guard(self, call: Callable[..., T], *args: Any) -> T:
+        """Keep a lost lease, and a database that was given up on, from reaching user code."""
+        try:
+            return call(*args)
+        except LeaseLost:
+            self.observe(self.lease, None)
+        except Error as error:
+            if not is_transient(error):
+                raise
+            self.leaving = True
+        self.stop()
+
+    def write(self, work: Callable[[], T], *, stopped_too: bool = False, tree: bool = True) -> T:
+        """Run `work` in a transaction, under the lease and, with `tree`, the tree's lock.
+
+        If the execution has been cancelled or paused, `Stop` is raised instead, unless
+        `stopped_too`. `work` may run more than once, so it changes nothing but the database.
+        """
+        lease, asked_at = self.lease, time.monotonic()
+
+        def fenced() -> tuple[str, list[T]]:
+            status = leases.hold(lease)
+            return status, [work()] if stopped_too or status == "running" else []
+
+        trees = [lease.root_id] if tree else []
+        status, done = self.guard(lambda: db.write(fenced, trees))
+        self.observe(lease, status)
+        self.confirmed(asked_at)
+        return done[0] if done else self.stop()
+
+    def flush(self) -> None:
+        """Write what has been put off: steps that are still running, log lines and progress."""
+        self.on_flush()
+        self.log_buffer.flush(self.lease)
+
+    # Parking and ending
+
+    def park(
+        self,
+        wait: Wait,
+        until: datetime | None = None,
+        *,
+        work: Callable[[], None] = lambda: None,
+        linger: bool = False,
+    ) -> None:
+        """Wait to be woken, or for `until`. `work` commits together with the parking.
+
+        If this returns, the execution is running again, and must look whether what it waits for
+        has come. Otherwise it raises `Stop`, and a later claim advances it from what is stored.
+        """
+        self.check()
+        self.guard(self.log_buffer.flush, self.lease)
+        lease = self.lease
+        soon = until is None or wait.reason not in ("until", "retry")
+        soon = soon or clock.until(until or clock.now()) < conf().LINGER_SECONDS
+        # Middleware must be left at a wait and entered anew, which takes unwinding the code.
+        slot = self.host.linger_slot_for(lease) if linger and soon and not self.middleware else None
+
+        def park() -> bool:
+            work()
+            return waiting.park(lease, wait, until)
+
+        parked = False
+        try:
+            parked = self.write(park, tree=False)
+        finally:
+            if slot and not parked and (unwanted := slot.leave()):
+                # The commit's fate was unknown, but it had happened, and this is the next claim.
+                self._let_go()
+                self._take(unwanted)
+        if parked:
+            self._let_go()
+            self._take((slot and slot.wait()) or self.stop())
+            self.check_deadline()
+            connections.refresh()
+
+    def complete(self, result: Any, *, keep_if_stopped: bool = False) -> None:
+        """End with a result. If it has been stopped meanwhile, it stays so."""
+        stored = values.dump(result, f"the result of {self.row.action_ref}")
+        lease = self.lease
+        self.guard(self.log_buffer.flush, lease)
+        completion = Completion(lease, stored)
+        if self.guard(db.write_together, ending.complete, completion, [lease.root_id]):
+            self._let_go()
+        elif keep_if_stopped:
+            self.keep(stored)
+
+    def keep(self, stored: str) -> None:
+        """Leave the outcome of work that ended after a stop, for the claim after the resume."""
+        lease = self.lease
+        self.write(
+            lambda: lease.row().update(stored_result=values.keep(stored, lease.root_id)),
+            stopped_too=True,
+        )
+
+    def fail(self, failure: Failure, *, retryable: bool = True) -> None:
+        """End this attempt with an error. Another follows if the execution has retries left.
+
+        If it has been stopped meanwhile, it stays so, and `Stop` is raised.
+        """
+        lease = self.lease
+        self.guard(self.log_buffer.flush, lease)
+        self.write(lambda: attempts.fail(lease, failure, retryable=retryable))
+        self.error = failure.error
+        self._let_go()
+
+    def release(self, why: str = "its worker is stopping", delay: float = 0) -> None:
+        """Give the lease up, if it is still held. If that fails, it will expire."""
+        lease = self.lease
+        try:
+            if self.has_lease:
+                with suppress(LeaseLost, Error):
+                    self.log_buffer.flush(lease)
+                    db.write(lambda: attempts.hand_back(lease, why, delay=delay), [lease.root_id])
+        finally:
+            self._let_go()
+
+    def _let_go(self) -> None:
+        with self._lock:
+            self.has_lease = False
+            self.status = None
+        self.host.let_go(self.lease)

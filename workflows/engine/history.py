@@ -1,0 +1,155 @@
+"""A workflow's steps as its driver reads and writes them. Every write checks the lease."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple, Self
+
+from executions import clock, db, values
+from executions.db.jobs import Mode
+from executions.db.sql import Row
+from executions.fields import from_json_text, to_json_text
+from executions.lifecycle.ending import Failure
+from executions.lifecycle.leases import Lease, LeaseLost
+from workflows.models import WorkflowStep, statements
+
+
+class Record(NamedTuple):
+    """A `WorkflowStep`, light enough for the hot path. Fields before `status` never change."""
+
+    step_id: int
+    parent_step_id: int | None
+    kind: str
+    name: str
+    fingerprint: str = ""
+    pass_number: int = 1
+    #: A loaded record has neither of these two, and saving it leaves them as they are.
+    started_at: datetime | None = None
+    stored_arguments: str | None = None
+    status: str = "running"
+    attempts: int = 1
+    attempt_base: int = 0
+    sub_step_count: int = 0
+    origin_step_id: int | None = None
+    stored_state: str | None = None
+    stored_result: str | None = None
+    stored_error: str | None = None
+    error_summary: str = ""
+    progress_done: float | None = None
+    progress_total: float | None = None
+    ended_at: datetime | None = None
+
+    @property
+    def is_finished(self) -> bool:
+        return self.status in ("succeeded", "failed")
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return from_json_text(self.stored_state) or {}
+
+    @property
+    def parent_attempt(self) -> int:
+        """The attempt of the step around it that made this call last."""
+        return int(self.state.get("parent_attempt", 1))
+
+    def without(self, *keys: str) -> Self:
+        state = {key: value for key, value in self.state.items() if key not in keys}
+        return self._replace(stored_state=to_json_text(state or None))
+
+    def having(self, **state: Any) -> Self:
+        return self._replace(stored_state=to_json_text(self.state | state))
+
+    def open_as(self, status: str) -> Self:
+        if status == self.status == "running":
+            return self
+        return self._replace(status=status, ended_at=clock.now() if status == "cancelled" else None)
+
+    def succeeded(self, stored_result: str) -> Self:
+        return self._replace(
+            status="succeeded",
+            stored_result=stored_result,
+            stored_error=None,
+            error_summary="",
+            ended_at=clock.now(),
+        )
+
+    def failed(self, failure: Failure) -> Self:
+        record = (
+            self.having(cause=failure.cause_id) if failure.cause_id or self.stored_state else self
+        )
+        return record._replace(
+            status="failed",
+            stored_error=failure.stored,
+            error_summary=failure.summary,
+            origin_step_id=failure.step_id or self.step_id,
+            ended_at=clock.now(),
+        )
+
+
+_VALUES = ("stored_arguments", "stored_result", "stored_error")
+
+
+def load(execution_id: int, after: int = 0) -> dict[int, Record]:
+    rows = db.read(lambda: statements.LOAD_STEPS(id=execution_id, after=after))
+    return {row[0]: Record._make(row) for row in rows}
+
+
+def save(lease: Lease, records: Sequence[Record]) -> None:
+    """Write steps as part of a transaction."""
+    kept = [_with_artifacts(record, lease.root_id) for record in records]
+    if kept and not statements.SAVE_STEPS(_rows(lease, kept)):
+        raise LeaseLost(f"the lease on #{lease.execution_id} has been lost")
+
+
+def commit_quickly(lease: Lease, records: Sequence[Record]) -> bool:
+    """The hot path: one statement. False means that nothing was written, so use `save`."""
+    for record in records:
+        if values.any_large(record.stored_arguments, record.stored_result, record.stored_error):
+            return False
+    return db.write_together(_commit_all, (lease, _rows(lease, records)), mode=Mode.STATEMENT)
+
+
+def cancel_open_steps(execution_ids: list[int]) -> None:
+    """Those whose worker still has a step in flight are written again when it lets go."""
+    if execution_ids:
+        statements.CANCEL_OPEN_STEPS(ids=execution_ids, now=clock.now())
+
+
+def idle_running_steps(execution_id: int) -> None:
+    """For an execution that no worker has just now."""
+    running = WorkflowStep.all_passes.filter(
+        execution=execution_id, ended_at=None, status="running"
+    )
+    running.update(status="waiting", updated_at=clock.now())
+
+
+def _commit_all(items: list[tuple[Lease, list[Row]]]) -> list[bool]:
+    if len(items) == 1:
+        [(_, rows)] = items
+        return [len(statements.SAVE_STEPS_WHILE_RUNNING(rows)) == len(rows)]
+    # Of two leases on one execution, only the newer can still be good.
+    newest = {lease.execution_id: lease for lease in sorted(lease for lease, _ in items)}
+    rows = [row for lease, own in items if newest[lease.execution_id] == lease for row in own]
+    # Many rows take several statements, and a cancel may come between two of them.
+    written = Counter(row[0] for row in statements.SAVE_STEPS_WHILE_RUNNING(rows))
+    return [
+        newest[lease.execution_id] == lease and written[lease.execution_id] == len(own)
+        for lease, own in items
+    ]
+
+
+def _rows(lease: Lease, records: Sequence[Record]) -> list[Row]:
+    now = clock.now()
+    return [
+        (lease.token, lease.execution_id, now, *record[:6], record.started_at or now, *record[7:])
+        for record in records
+    ]
+
+
+def _with_artifacts(record: Record, root_id: int) -> Record:
+    large: dict[str, Any] = {
+        name: values.keep(text, root_id)
+        for name in _VALUES
+        if values.is_large(text := getattr(record, name))
+    }
+    return record._replace(**large) if large else record

@@ -1,0 +1,77 @@
+"""Keeps a few recently parked workflows in memory, so that a short wait costs no replay.
+
+A lingering workflow is parked like any other: it has no lease and no slot, and any worker may
+claim it. It carries on where it stands only if this worker makes the very next claim.
+"""
+
+import threading
+
+from executions.conf import conf
+from executions.lifecycle.leases import Claimed, Lease
+from workflows import connections
+
+CAPACITY = 64
+#: A workflow that is woken sooner than this keeps its own database connections.
+BRIEFLY_SECONDS = 0.1
+
+
+class LingerSlot:
+    def __init__(self, lease: Lease, home: "Lingering") -> None:
+        self.lease = lease
+        self._home = home
+        self._claimed: Claimed | None = None
+        self._settled = threading.Event()
+
+    def wait(self) -> Claimed | None:
+        connections.give_back()
+        if not self._settled.wait(BRIEFLY_SECONDS):
+            connections.close()
+            self._settled.wait(conf().LINGER_SECONDS - BRIEFLY_SECONDS)
+        return self.leave()
+
+    def leave(self) -> Claimed | None:
+        self._home.remove(self)
+        return self._claimed
+
+    def settle(self, claimed: Claimed | None) -> None:
+        self._claimed = claimed
+        self._settled.set()
+
+
+class Lingering:
+    def __init__(self) -> None:
+        self._slots: dict[int, LingerSlot] = {}
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def reserve(self, lease: Lease) -> LingerSlot | None:
+        with self._lock:
+            if self._closed or not conf().LINGER_SECONDS:
+                return None
+            if earlier := self._slots.pop(lease.execution_id, None):
+                earlier.settle(None)
+            if len(self._slots) >= CAPACITY:
+                self._slots.pop(next(iter(self._slots))).settle(None)
+            slot = self._slots[lease.execution_id] = LingerSlot(lease, self)
+            return slot
+
+    def revive(self, claimed: Claimed) -> bool:
+        """Give a new claim to the thread on which its execution lingers, if it can use it."""
+        with self._lock:
+            slot = self._slots.pop(claimed.id, None)
+            if slot is None:
+                return False
+            untouched = claimed.token == slot.lease.token + 1
+            slot.settle(claimed if untouched else None)
+            return untouched
+
+    def remove(self, slot: LingerSlot) -> None:
+        with self._lock:
+            if self._slots.get(slot.lease.execution_id) is slot:
+                del self._slots[slot.lease.execution_id]
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            while self._slots:
+                self._slots.popitem()[1].settle(None)

@@ -1,0 +1,41 @@
+"""What the one who waited gets from an execution that has ended."""
+
+from typing import Any
+
+from executions import values
+from executions.lifecycle.outcomes import Outcome
+from workflows.errors import ExecutionFailed
+
+MESSAGE_LENGTH = 2_000
+
+
+def of(found: list[Outcome], return_exceptions: bool) -> list[Any]:
+    """The results in order. Unless `return_exceptions`, the first failure is raised."""
+    if not return_exceptions and (failed := first_failed(found)):
+        raise failure(failed)
+    return [
+        values.load(one.stored_result) if one.status == "completed" else failure(one)
+        for one in found
+    ]
+
+
+def first_failed(found: list[Outcome]) -> Outcome | None:
+    return next((one for one in found if one.status != "completed"), None)
+
+
+def failure(outcome: Outcome) -> ExecutionFailed:
+    error = cause = values.load(outcome.stored_error)
+    while isinstance(cause, ExecutionFailed) and isinstance(
+        inner := getattr(cause, "error", None), BaseException
+    ):
+        cause = inner
+    if cause is not error:
+        # The links between stay in the tree. Kept here, they would nest as deep as it is.
+        error.error = cause
+    verb = {"failed": "failed", "timeout": "timed out", "cancelled": "was cancelled"}
+    # From the masked text: this message is shown and logged where no secret is known.
+    shown = values.show(outcome.stored_error)
+    said = f"{shown['type']}: {shown['message']}" if cause is error else error.root_cause
+    said = said[:MESSAGE_LENGTH]
+    message = f"{outcome.action_ref} #{outcome.id} {verb[outcome.status]}: {said}"
+    return ExecutionFailed(message, outcome.id, outcome.status, error, said)

@@ -1,0 +1,101 @@
+"""Works out what a resume reopens: down through failed children, and up through ancestors."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import pairwise
+
+from executions.lifecycle import reopening
+from executions.lifecycle.transitions import with_ids
+from executions.models import Execution
+from executions.statuses import ACTIVE, Status
+from workflows.engine.drivers import ResumeRequest, Rewind, driver_for
+from workflows.errors import ResumeRefused
+from workflows.models import WorkflowExecution
+
+
+@dataclass
+class Plan:
+    ids: set[int] = field(default_factory=set)
+    rewinds: list[tuple[Execution, Rewind]] = field(default_factory=list)
+
+    @property
+    def reruns(self) -> list[str]:
+        return [f"{one}: {text}" for one, rewind in self.rewinds for text in rewind.reruns]
+
+    def apply(self, actor: str = "", not_before: datetime | None = None) -> list[int]:
+        """Call it under the same lock of the tree as the planning."""
+        planned = with_ids(list(self.ids)).values_list("id", flat=True)
+        stopped = set(planned.exclude(stopped_by=None))
+        for _, rewind in self.rewinds:
+            rewind.apply()
+        # Rewinding may have abandoned children that were stopped along with their parent.
+        ids = self.ids - stopped.intersection(planned.filter(stopped_by=None))
+        paused = with_ids(list(ids)).filter(status=Status.PAUSED)
+        WorkflowExecution.objects.filter(id__in=paused.values("id")).update(pause_reason=None)
+        return reopening.reopen(sorted(ids), actor, not_before)
+
+
+def plan(target: Execution, request: ResumeRequest) -> Plan:
+    paused = set(reopening.paused_through(target).values_list("id", flat=True))
+    if paused and request.is_plain and target.status in (*ACTIVE, Status.COMPLETED):
+        return Plan(paused)
+    if target.status in ACTIVE:
+        raise ResumeRefused(f"{target} is {target.status}, so there is nothing to resume")
+    if target.status == Status.COMPLETED:
+        raise ResumeRefused(f"{target} has completed; rerun it instead", ("rerun",))
+    if target.lease_owner and not request.is_plain:
+        raise ResumeRefused(f"{target} still has a step in flight; try again when it has ended")
+    found = Plan()
+    _add(found, target, request)
+    _add_children(found, request.force)
+    found.ids |= paused
+    stopped = reopening.stopped_with(target).without_values().order_by("id")
+    _add_ancestors(found, stopped.first() or target, request.force)
+    return found
+
+
+def plan_behind(execution: Execution, rewind: Rewind) -> Plan:
+    """For a retry: what lies behind a failure, without the live execution that had it."""
+    found = Plan(rewinds=[(execution, rewind)])
+    _add_children(found, force=False, retrying=True)
+    return found
+
+
+def _add(found: Plan, execution: Execution, request: ResumeRequest) -> None:
+    if execution.status == Status.FAILED or not request.is_plain:
+        found.rewinds.append((execution, driver_for(execution.kind).rewind(execution, request)))
+    if execution.status != Status.FAILED and execution.id not in found.ids:
+        found.ids.update(reopening.stopped_with(execution).values_list("id", flat=True))
+    found.ids.add(execution.id)
+
+
+def _add_children(found: Plan, force: bool, retrying: bool = False) -> None:
+    # The list grows as it is walked, so a chain of any depth needs no recursion.
+    for _, rewind in found.rewinds:
+        if not rewind.children:
+            continue
+        for child in with_ids(rewind.children).without_values().order_by("id"):
+            if retrying and child.status == Status.CANCELLED:
+                raise ResumeRefused(f"{child} was cancelled, which a retry does not undo")
+            _add(found, child, ResumeRequest(force=force))
+
+
+def _add_ancestors(found: Plan, top: Execution, force: bool) -> None:
+    line = [top, *top.get_ancestors().without_values()]
+    if aside := next((one for one in line if one.superseded), None):
+        raise ResumeRefused(f"{aside} belongs to a pass that was set aside; rerun it", ("rerun",))
+    for child, parent in pairwise(line):
+        if child.noticed_step_id is None:
+            return
+        rewind = None
+        if parent.status == Status.FAILED:
+            driver = driver_for(parent.kind)
+            rewind = driver.rewind(parent, ResumeRequest(force=True))
+        if rewind is None or child.id not in rewind.children:
+            raise ResumeRefused(
+                f"{parent} has moved on since {child} ended; rerun it instead", ("rerun",)
+            )
+        if not force:
+            rewind = driver.rewind(parent, ResumeRequest())
+        found.rewinds.append((parent, rewind))
+        found.ids.add(parent.id)

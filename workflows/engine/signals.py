@@ -1,0 +1,86 @@
+"""Signals: sent to an execution, kept until it receives them, and given out once, in order."""
+
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from executions import clock, db, ledger, values
+from executions.errors import NotFound, WrongState
+from executions.fields import from_json_text
+from executions.lifecycle import waiting
+from executions.models import Event
+from executions.statuses import FINAL, Kind
+from executions.text import checked_name
+from executions.tree import LARGEST_ID
+from workflows import schemas
+from workflows.models import Signal, statements
+
+
+class Queued(NamedTuple):
+    id: int
+    sent_by: str
+    stored_payload: str
+
+
+def wait_key(name: str) -> str:
+    return f"signal:{name}"
+
+
+def send(
+    execution_id: int,
+    name: str,
+    payload: Any = None,
+    *,
+    actor: str = "",
+    answering: int | None = None,
+) -> None:
+    """Queue a signal. With `answering`, only if the step with that id is still waiting for it."""
+    checked_name(name, "name")
+
+    def queue() -> None:
+        rows = statements.SIGNAL_TARGET(id=execution_id) if 0 < execution_id <= LARGEST_ID else []
+        if not rows:
+            raise NotFound(f"there is no execution #{execution_id}")
+        [(root_id, kind, status, key, details)] = rows
+        if status in FINAL:
+            raise WrongState(f"#{execution_id} has ended ({status}), so it takes no signals")
+        if kind != Kind.CODE:
+            raise WrongState(f"#{execution_id} is of kind {kind}; only code receives signals")
+        asked = from_json_text(details) if key == wait_key(name) else {}
+        entry = ledger.entry(execution_id, root_id, Event.Kind.SIGNAL, name, actor=actor)
+        if answering is not None:
+            _check_answerable(execution_id, asked, answering, entry.created_at)
+        kept = payload
+        if schema := asked.get("schema"):
+            schemas.check(schema, values.plain(payload), f"wrong payload for {name}")
+            kept = schemas.hide_secrets(schema, payload)
+        stored = values.keep(values.dump(kept, f"the payload of {name}"), root_id)
+        statements.SEND_SIGNAL([(execution_id, name, entry.actor, entry.created_at, stored)])
+        ledger.append([entry])
+        waiting.wake([execution_id], wait_key(name))
+
+    db.write(queue)
+
+
+def _check_answerable(execution_id: int, asked: dict[str, Any], step_id: int, at: datetime) -> None:
+    problem = f"#{execution_id} is no longer waiting for this answer"
+    if asked.get("step_id") != step_id:
+        raise WrongState(problem)
+    if asked.get("until") and datetime.fromisoformat(asked["until"]) < at:
+        raise WrongState(f"{problem}: the question has expired")
+
+
+def next_for(execution_id: int, name: str, deadline: datetime | None = None) -> Queued | None:
+    """The oldest unread signal of this name, unless it was sent after `deadline`."""
+    rows = db.read(lambda: statements.NEXT_SIGNAL(id=execution_id, name=name))
+    if rows and deadline is not None and deadline < clock.now():
+        in_time = Signal.objects.filter(id=rows[0][0], created_at__lte=deadline)
+        rows = rows if db.read(in_time.exists) else []
+    return Queued(*rows[0]) if rows else None
+
+
+def take(signal: Queued, step_id: int) -> None:
+    statements.TAKE_SIGNAL(id=signal.id, step=step_id)
+
+
+def restate(signal: Queued, stored_payload: str) -> None:
+    Signal.objects.filter(id=signal.id).update(stored_payload=stored_payload)

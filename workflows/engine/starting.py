@@ -1,0 +1,67 @@
+"""Turns a definition and its parameters into executions, with their workflow records."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from executions import values
+from executions.fields import to_json_text
+from executions.lifecycle import creation
+from executions.lifecycle.creation import Created, Origin, Request
+from executions.statuses import Kind
+from workflows.definitions.base import Definition, Options
+from workflows.engine import catalog
+from workflows.models import statements
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    definition: Definition
+    request: Request
+
+
+def prepare(
+    definition: Definition,
+    parameters: dict[str, Any],
+    options: Options | None = None,
+    *,
+    unconverted: bool = False,
+    workflow_task: dict[str, Any] | None = None,
+) -> Start:
+    """Everything short of the database. `unconverted` leaves the parameters to the worker."""
+    options = options or definition.options
+    stored, fingerprint = values.dump_with_fingerprint(parameters, f"the input of {definition.ref}")
+    request = Request(
+        action_ref=definition.ref,
+        kind=definition.kind,
+        parameters=stored,
+        unconverted=unconverted or not definition.converts,
+        queue=options.queue,
+        key=options.key,
+        fingerprint=fingerprint if options.key else None,
+        delay=options.delay,
+        timeout=options.timeout,
+        retry=options.retry.as_data() if options.retry else None,
+        limited=options.concurrency is not None,
+        cancel_policy=options.cancel_policy,
+        workflow_task=workflow_task,
+    )
+    return Start(definition, request)
+
+
+def create(starts: Sequence[Start], origin: Origin) -> list[Created]:
+    """Call it in a transaction, which for children holds the lock of their tree."""
+    created = creation.create([start.request for start in starts], origin)
+    workflows: dict[Definition, list[int]] = {}
+    for start, one in zip(starts, created, strict=True):
+        if one.is_new and start.definition.kind != Kind.ACTION:
+            workflows.setdefault(start.definition, []).append(one.id)
+    for definition, ids in workflows.items():
+        _open_workflows(definition, ids)
+    return created
+
+
+def _open_workflows(definition: Definition, ids: list[int]) -> None:
+    statements.OPEN_WORKFLOWS(
+        ids=ids, version=catalog.version_id(definition), graph=to_json_text(definition.graph)
+    )

@@ -1,0 +1,109 @@
+"""Checks plain data against a JSON Schema, in which `writeOnly` marks a secret."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, repeat
+from typing import Any
+
+from jsonschema import Draft202012Validator, ValidationError, validators
+from referencing import Registry
+
+from executions.errors import InvalidInput
+from executions.values import Hidden, secrets
+from workflows.schemas import patterns, spelling
+
+Schema = dict[str, Any]
+
+MESSAGE_LENGTH = 200
+
+
+def _pattern(validator: Any, pattern: str, given: Any, schema: Any) -> Iterator[ValidationError]:
+    if isinstance(given, str):
+        try:
+            found = patterns.search(pattern, given)
+        except patterns.BadPattern:  # only Python code can declare such a one
+            found = re.search(pattern, given) is not None
+        if not found:
+            yield ValidationError(f"{given!r} does not match {pattern!r}")
+
+
+_Validator: Any = validators.extend(Draft202012Validator, {"pattern": _pattern})  # type: ignore[no-untyped-call]
+
+
+def check(schema: Schema, data: Any, what: str) -> None:
+    """Raise `InvalidInput`, naming each field that is wrong."""
+    # An empty registry, so that a `$ref` is never fetched from the network.
+    validator = _Validator(schema, registry=Registry())
+    problems: dict[str, str] = {}
+    with secrets.scope():
+        hide_secrets(schema, data)
+        for error in validator.iter_errors(data):
+            for field, problem in _problems(error):
+                problems.setdefault(field, _shortened(secrets.mask(spelling.as_json(problem))))
+    if problems:
+        raise invalid(what, problems)
+
+
+def fields_of(schema: Schema) -> dict[str, Schema]:
+    fields = schema.get("properties", {})
+    return {name: field for name, field in fields.items() if isinstance(field, dict)}
+
+
+def defaults_of(schema: Schema) -> dict[str, Any]:
+    return {name: one["default"] for name, one in fields_of(schema).items() if "default" in one}
+
+
+def invalid(what: str, problems: dict[str, str]) -> InvalidInput:
+    listed = "; ".join(f"{field}: {text}" if field else text for field, text in problems.items())
+    return InvalidInput(f"{what}: {listed}", problems)
+
+
+def hide_secrets(schema: Schema, data: Any, root: Schema | None = None) -> Any:
+    """`data` with each secret part wrapped, so that it is stored as a secret."""
+    root = root or schema
+    options = _alternatives(schema, root)
+    if data is not None and any(option.get("writeOnly") for option in options):
+        secrets.learn(data)
+        return data if isinstance(data, Hidden) else Hidden(data)
+    for option in options:
+        if isinstance(data, dict):
+            named, other = option.get("properties", {}), option.get("additionalProperties", {})
+            data = {
+                key: hide_secrets(named.get(key, other), item, root) for key, item in data.items()
+            }
+        elif type(data) in (list, tuple):
+            shapes = chain(option.get("prefixItems", ()), repeat(option.get("items", {})))
+            data = type(data)(map(hide_secrets, shapes, data, repeat(root)))
+    return data
+
+
+def _alternatives(schema: Any, root: Schema, depth: int = 0) -> list[Schema]:
+    """The schema, and those that it refers to or offers a choice of."""
+    if not isinstance(schema, dict) or not schema or depth > 8:
+        return []
+    parts = [part for key in ("anyOf", "oneOf", "allOf") for part in schema.get(key, ())]
+    parts += [schema.get("then"), schema.get("else")]
+    if isinstance(ref := schema.get("$ref"), str):
+        parts.append(root.get("$defs", {}).get(ref.removeprefix("#/$defs/")))
+    return [schema, *(one for part in parts for one in _alternatives(part, root, depth + 1))]
+
+
+def _problems(error: ValidationError) -> list[tuple[str, str]]:
+    path = [str(part) for part in error.absolute_path]
+    given: Any = error.instance
+    rule: Any = error.validator_value
+    schema: Any = error.schema
+    if error.validator == "required":
+        return [(".".join([*path, name]), "is required") for name in rule if name not in given]
+    if error.validator == "additionalProperties" and "patternProperties" not in schema:
+        unknown = [name for name in given if name not in schema.get("properties", {})]
+        return [(".".join([*path, name]), "is not expected") for name in unknown]
+    if isinstance(schema, dict) and schema.get("writeOnly"):
+        return [(".".join(path), f"does not meet {error.validator}: {rule!r}")]
+    return [(".".join(path), error.message)]
+
+
+def _shortened(problem: str) -> str:
+    """The value comes first and the rule that it breaks last, so the middle goes."""
+    half = MESSAGE_LENGTH // 2
+    return problem if len(problem) <= MESSAGE_LENGTH else f"{problem[:half]}…{problem[1 - half :]}"

@@ -1,0 +1,146 @@
+"""The embedded worker."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Self, TypeVar
+
+from executions import listener, notifier
+from executions.conf import conf
+from executions.db import writer
+from executions.event_loop import in_event_loop
+from executions.text import checked_name
+from workflows import connections
+from workflows.definitions.base import check_concurrency
+from workflows.engine import capturing
+from workflows.worker import upkeep
+from workflows.worker.dispatcher import Dispatcher
+from workflows.worker.slots import Slots
+
+T = TypeVar("T")
+
+EVERY_QUEUE = "*"
+#: How long interrupted code gets to unwind before its execution is handed back without it.
+UNWIND_SECONDS = 0.25
+
+#: Those that are running. A worker that the garbage collector took would stop its heartbeat.
+_started: set["Worker"] = set()
+#: Those of the parent process. A forked child has none of their threads, and must not stop them.
+_inherited: list[ExitStack | None] = []
+
+
+class Worker:
+    """Runs executions on background threads of this process, from `start` until `stop`.
+
+    It serves the queue "default" unless given others; "*" stands for all. With `root_id` it
+    takes only that tree's executions.
+    """
+
+    def __init__(
+        self,
+        queues: Iterable[str] | None = None,
+        concurrency: int | None = None,
+        *,
+        root_id: int | None = None,
+    ) -> None:
+        given = [queues] if isinstance(queues, str) else list(queues or ["default"])
+        names = [checked_name(name, "queue") for name in dict.fromkeys(given)]
+        self.queues = None if EVERY_QUEUE in names else names
+        self.concurrency = conf().CONCURRENCY if concurrency is None else concurrency
+        check_concurrency(self.concurrency)
+        self._root_id = root_id
+        self._running: ExitStack | None = None
+        self.name = ""
+
+    def __enter__(self) -> Self:
+        return self.start()
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def start(self) -> Self:
+        """Raises if the database cannot be reached. Later outages are sat out."""
+        if self._running:
+            raise RuntimeError("this worker is already running")
+        capturing.installed()
+        self._running = _apart_from_event_loop(self._start)
+        _started.add(self)
+        return self
+
+    def _start(self) -> ExitStack:
+        dispatcher = Dispatcher(self.queues, self.concurrency, self._root_id)
+        slots, stopping = dispatcher.slots, threading.Event()
+        duties = upkeep.Upkeep(passing=self._root_id is not None)
+        with ExitStack() as stack:
+            stack.enter_context(writer.shared())
+            stack.enter_context(slots.running())
+            stack.enter_context(listener.relaying())
+            stack.enter_context(notifier.listening(notifier.Topic.READY, dispatcher.hear))
+            threads = [
+                slots.spawn("dispatcher", dispatcher.run),
+                slots.spawn("upkeep", lambda: _keep_up(slots, duties, stopping)),
+            ]
+            stack.callback(_drain, slots, threads)
+            stack.callback(stopping.set)
+            stack.callback(dispatcher.stop)
+            self.name = slots.name
+            return stack.pop_all()
+
+    def stop(self) -> None:
+        """Give steps in flight `SHUTDOWN_SECONDS` to finish, and hand back everything else."""
+        running, self._running = self._running, None
+        _started.discard(self)
+        if running:
+            _apart_from_event_loop(running.close)
+
+
+def _disown_workers() -> None:
+    while _started:
+        worker = _started.pop()
+        _inherited.append(worker._running)
+        worker._running = None
+
+
+os.register_at_fork(after_in_child=_disown_workers)
+
+
+def _apart_from_event_loop(call: Callable[[], T]) -> T:
+    """Django refuses database work on a thread whose event loop is running."""
+    if not in_event_loop():
+        return call()
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(call).result()
+        finally:
+            thread.submit(connections.close)
+
+
+def _keep_up(slots: Slots, duties: upkeep.Upkeep, stopping: threading.Event) -> None:
+    while not stopping.wait(upkeep.INTERVAL_SECONDS):
+        with slots.surviving("Upkeep"):
+            duties.run()
+
+
+def _drain(slots: Slots, threads: list[threading.Thread]) -> None:
+    slots.leave()
+    _wait_until(
+        lambda: slots.is_empty and not any(thread.is_alive() for thread in threads),
+        conf().SHUTDOWN_SECONDS,
+    )
+    for claim in slots.claims:
+        claim.interrupt()
+    _wait_until(lambda: slots.is_empty, UNWIND_SECONDS)
+    abandoned = slots.claims
+    for claim in abandoned:
+        claim.release()
+    slots.giving_up.set()
+    slots.end_threads(0 if abandoned else UNWIND_SECONDS)
+
+
+def _wait_until(condition: Callable[[], bool], seconds: float) -> None:
+    end = time.monotonic() + seconds
+    while not condition() and time.monotonic() < end:
+        time.sleep(0.002)

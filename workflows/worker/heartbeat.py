@@ -1,0 +1,184 @@
+"""Looks after a process's claims from threads of its own, so that user code cannot starve them."""
+
+import logging
+import threading
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+
+from django.db import Error
+
+from executions import clock, db, notifier
+from executions.conf import conf
+from executions.lifecycle import leases
+from executions.lifecycle.leases import Lease, LeaseLost
+from executions.reporting import delivery
+from workflows import connections
+from workflows.definitions import registry
+from workflows.engine import catalog
+from workflows.engine.claim import Claim, Stop
+from workflows.models import WorkerRecord
+from workflows.worker.host import Host
+
+logger = logging.getLogger("attune.worker")
+
+RENEWALS_PER_LEASE = 4
+#: How soon a renewal that found a row locked is tried again. Shorter than the rescue's grace.
+RENEW_AGAIN_SECONDS = 0.2
+#: How often cancels are polled for, and running steps and log lines are written.
+WATCH_SECONDS = 0.1
+
+
+class Heartbeat(Host):
+    """Renews leases, passes on cancels, writes what claims put off, and says that it is alive."""
+
+    has_threads = True
+
+    def __init__(self, queues: Sequence[str] | None, concurrency: int, engine: str) -> None:
+        super().__init__()
+        #: Set when waiting for an unavailable database is no longer worth it.
+        self.giving_up = threading.Event()
+        self._record = {
+            "queues": None if queues is None else list(queues),
+            "concurrency": concurrency,
+            "engine": engine,
+        }
+        self._claims: dict[Lease, Claim] = {}
+        self._published = -1
+        self._leaving = False
+        self._closed = threading.Event()
+        self._has_claims = threading.Condition()
+        self._stirred = threading.Event()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self.announce()
+        duties = {"heartbeat": self._beat, "watch": self._watch, "flush": self._flush}
+        with ExitStack() as stack:
+            stack.enter_context(notifier.listening(notifier.Topic.STOPPED, self._stir))
+            threads = [self.spawn(name, duty) for name, duty in duties.items()]
+            try:
+                yield
+            finally:
+                delivery.finish()
+                for event in (self.giving_up, self._closed, self._stirred):
+                    event.set()
+                with self._has_claims:
+                    self._has_claims.notify_all()
+                for thread in threads:
+                    thread.join(conf().SHUTDOWN_SECONDS)
+                with suppress(Error):
+                    db.write(WorkerRecord.objects.filter(name=self.name).delete)
+
+    def spawn(self, name: str, target: Callable[[], None]) -> threading.Thread:
+        """Start a thread that sits out the database's outages and leaves no connection open."""
+
+        def run() -> None:
+            db.patience.set(self.giving_up)
+            try:
+                target()
+            finally:
+                connections.close()
+
+        thread = threading.Thread(target=run, name=f"attune-{name}", daemon=True)
+        thread.start()
+        return thread
+
+    @contextmanager
+    def surviving(self, duty: str) -> Iterator[None]:
+        try:
+            yield
+        except db.Unsure:
+            self._closed.wait(RENEW_AGAIN_SECONDS)  # the outage has been logged
+        except Exception:
+            if not self.giving_up.is_set():
+                logger.exception("%s failed, and will be tried again.", duty)
+                self._closed.wait(RENEW_AGAIN_SECONDS)
+
+    @property
+    def claims(self) -> list[Claim]:
+        return list(self._claims.values())
+
+    def took(self, claim: Claim) -> None:
+        self._claims[claim.lease] = claim
+        claim.leaving = claim.leaving or self._leaving
+        with self._has_claims:
+            self._has_claims.notify_all()
+
+    def let_go(self, lease: Lease) -> None:
+        self._claims.pop(lease, None)
+
+    def leave(self) -> None:
+        """Have every claim hand its execution back at its next step boundary."""
+        self._leaving = True
+        for claim in self.claims:
+            claim.leaving = True
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether definitions have been registered since it last announced itself."""
+        return self._published != registry.revision
+
+    def announce(self) -> None:
+        revision, definitions = registry.revision, registry.everything()
+        if self.is_behind:
+            catalog.publish(definitions)
+            self._published = revision
+
+        def sign() -> None:
+            record = WorkerRecord(
+                name=self.name,
+                refs=sorted(definition.ref for definition in definitions),
+                expires_at=clock.after(conf().LEASE_SECONDS),
+                **self._record,
+            )
+            WorkerRecord.objects.bulk_create(
+                [record],
+                update_conflicts=True,
+                unique_fields=["name"],
+                update_fields=["refs", "seen_at", "expires_at"],
+            )
+
+        db.write_promptly(sign)
+
+    def _beat(self) -> None:
+        pause = interval = conf().LEASE_SECONDS / RENEWALS_PER_LEASE
+        while not self._closed.wait(pause):
+            pause = min(interval, RENEW_AGAIN_SECONDS)
+            with self.surviving("Renewing leases"):
+                if self._renew():
+                    pause = interval
+                self.announce()
+
+    def _renew(self) -> bool:
+        ids = {lease.execution_id for lease in list(self._claims)}
+        return not ids or db.write_promptly(lambda: leases.renew(self.name, ids)) == len(ids)
+
+    def _stir(self, ids: Collection[int]) -> None:
+        self._stirred.set()
+
+    def _watch(self) -> None:
+        for claims in self._now_and_then(self._stirred):
+            self._stirred.clear()
+            with self.surviving("Watching for cancels"):
+                self._look_after(claims)
+
+    def _look_after(self, claims: dict[Lease, Claim]) -> None:
+        for lease, status in db.read(lambda: leases.standing(claims)).items():
+            claims[lease].observe(lease, status)
+
+    def _flush(self) -> None:
+        """Apart from `_watch`, because a write can be kept waiting for a row."""
+        for claims in self._now_and_then(self._closed):
+            for claim in claims.values():
+                with self.surviving("Writing progress"), suppress(Stop, LeaseLost):
+                    if claim.has_lease:
+                        claim.flush()
+
+    def _now_and_then(self, sooner: threading.Event) -> Iterator[dict[Lease, Claim]]:
+        """The claims, every `WATCH_SECONDS` for as long as there are any."""
+        while not self._closed.is_set():
+            with self._has_claims:
+                self._has_claims.wait_for(lambda: self._claims or self._closed.is_set())
+            sooner.wait(WATCH_SECONDS)
+            if claims := dict(self._claims):
+                yield claims

@@ -10,7 +10,8 @@ from executions.models import Execution
 from workflows.context.execution import ExecutionContext
 from workflows.definitions.retries import is_worth_retrying
 from workflows.engine.claim import Claim, Stop
-from workflows.engine.drivers import Driver, ResumeRequest, Rewind
+from workflows.engine.drivers import Driver
+from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from workflows.code.run import Run
 from workflows.context import active, threads
 from workflows.definitions.retries import is_worth_retrying
 from workflows.engine.claim import Claim
-from workflows.engine.drivers import Driver, ResumeRequest, Rewind
+from workflows.engine.drivers import Driver
+from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 
 
 class CodeDriver(Driver):

@@ -12,9 +12,9 @@ from executions.lifecycle.leases import Lease
 from executions.models import Execution
 from executions.statuses import FINAL, Status
 from workflows.definitions.retries import RetryPolicy
-from workflows.engine import history
-from workflows.engine.drivers import ResumeRequest, driver_for
+from workflows.engine import history, kinds
 from workflows.engine.resume import resuming
+from workflows.engine.resume.rewinds import ResumeRequest
 from workflows.errors import ResumeRefused
 
 
@@ -92,7 +92,7 @@ def _retry(execution: Execution, status: str, failure: Failure) -> bool:
     else:
         execution.status, execution.failed_step_id = Status.FAILED, failure.step_id
         try:
-            rewind = driver_for(execution.kind).rewind(execution, ResumeRequest())
+            rewind = kinds.of(execution.kind).rewind(execution, ResumeRequest())
             plan = resuming.plan_behind(execution, rewind)
         except ResumeRefused:
             return False
@@ -108,4 +108,4 @@ def _retry(execution: Execution, status: str, failure: Failure) -> bool:
 def _condition_holds(task: Execution, policy: RetryPolicy, status: str, failure: Failure) -> bool:
     if policy.only_if is None or task.parent is None:
         return True
-    return driver_for(task.parent.kind).allows_retry(task, policy.only_if, status, failure)
+    return kinds.of(task.parent.kind).allows_retry(task, policy.only_if, status, failure)

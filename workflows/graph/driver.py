@@ -7,8 +7,9 @@ from executions.lifecycle import outcomes
 from executions.lifecycle.ending import Failure
 from executions.models import Execution
 from workflows.engine.claim import Claim
-from workflows.engine.drivers import Driver, ResumeRequest, Rewind
+from workflows.engine.drivers import Driver
 from workflows.engine.pictures import Picture
+from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 from workflows.graph import drawing, ending, results, rewinding
 from workflows.graph.expressions import templates
 from workflows.graph.model import Graph

@@ -12,8 +12,8 @@ from executions.lifecycle import stopping
 from executions.models import Execution
 from executions.values import secrets
 from workflows.engine import history, workflow_tasks
-from workflows.engine.drivers import ResumeRequest, Rewind
 from workflows.engine.resume import passes, return_points
+from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 from workflows.graph import results
 from workflows.graph.flow import Branch, Flow, is_unhandled
 from workflows.graph.state import State

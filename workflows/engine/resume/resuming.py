@@ -8,7 +8,8 @@ from executions.lifecycle import reopening
 from executions.lifecycle.transitions import with_ids
 from executions.models import Execution
 from executions.statuses import ACTIVE, Status
-from workflows.engine.drivers import ResumeRequest, Rewind, driver_for
+from workflows.engine import kinds
+from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 from workflows.errors import ResumeRefused
 from workflows.models import WorkflowExecution
 
@@ -63,7 +64,7 @@ def plan_behind(execution: Execution, rewind: Rewind) -> Plan:
 
 def _add(found: Plan, execution: Execution, request: ResumeRequest) -> None:
     if execution.status == Status.FAILED or not request.is_plain:
-        found.rewinds.append((execution, driver_for(execution.kind).rewind(execution, request)))
+        found.rewinds.append((execution, kinds.of(execution.kind).rewind(execution, request)))
     if execution.status != Status.FAILED and execution.id not in found.ids:
         found.ids.update(reopening.stopped_with(execution).values_list("id", flat=True))
     found.ids.add(execution.id)
@@ -89,7 +90,7 @@ def _add_ancestors(found: Plan, top: Execution, force: bool) -> None:
             return
         rewind = None
         if parent.status == Status.FAILED:
-            driver = driver_for(parent.kind)
+            driver = kinds.of(parent.kind)
             rewind = driver.rewind(parent, ResumeRequest(force=True))
         if rewind is None or child.id not in rewind.children:
             raise ResumeRefused(

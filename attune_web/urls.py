@@ -2,7 +2,7 @@
 
 from django.urls import URLPattern, URLResolver, include, path, re_path
 
-from attune_web.auth.signin import views as signin
+from attune_web.auth import views as signin
 from attune_web.monitoring import health, metrics
 
 app_name = "attune"

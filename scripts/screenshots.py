@@ -18,7 +18,6 @@ LOOKS = {
     "narrow": {"color_scheme": "light", "viewport": {"width": 390, "height": 844}},
 }
 FOR_THE_DOCS = {"light": ["execution", "executions", "inbox"], "dark": ["graph"]}
-ENDED = ("failed", "done", "graph", "dataflow")
 CROPS = {"inbox": {"x": 0, "y": 0, "width": 1360, "height": 460}}
 
 
@@ -37,9 +36,7 @@ def photograph(folder: Path | None) -> None:
     from attune_web.auth import accounts
     from attune_web.cli.server import Site
     from attune_web.site import database
-    from executions import tree
     from tests.support import chromium, scenes
-    from tests.support.waiting import eventually
     from workflows import Worker
 
     database.migrate()
@@ -49,8 +46,6 @@ def photograph(folder: Path | None) -> None:
     scenes.define()
     with Worker(["default"]), site.serving():
         ids = scenes.stage()
-        # Staging can end while a run sleeps between its steps.
-        eventually(lambda: all(tree.find(ids[name]).is_final for name in ENDED), 120)
         pages = scenes.pages(ids)
         with chromium.launched() as browser:
             for look, names in (dict.fromkeys(LOOKS, pages) if folder else FOR_THE_DOCS).items():

@@ -5,7 +5,7 @@ from django.contrib.admin.actions import delete_selected
 from django.http import HttpRequest, HttpResponse
 
 from attune_web.admin import columns
-from attune_web.admin.selecting import OperableAdmin
+from attune_web.admin.changelist import OperableAdmin
 from attune_web.controls import bulk
 from attune_web.queries import filters
 from executions import tree

@@ -7,7 +7,7 @@ from django.http import HttpRequest
 
 from attune_web.admin import columns
 from attune_web.admin.base import ReadOnlyAdmin
-from attune_web.admin.selecting import sidebar
+from attune_web.admin.changelist import sidebar
 from executions.errors import InvalidInput
 from executions.text import storable
 from workflows.models import WorkflowStep

@@ -5,7 +5,7 @@ from django.http import HttpRequest
 
 from attune_web.admin import columns
 from attune_web.admin.base import COUNTED
-from attune_web.admin.selecting import OperableAdmin
+from attune_web.admin.changelist import OperableAdmin
 from attune_web.queries import filters
 from executions.conf import conf
 from executions.models import Execution

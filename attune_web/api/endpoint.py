@@ -41,7 +41,7 @@ class Endpoint(APIView):
         return guards.non_atomic(super().as_view(**initkwargs))
 
     def perform_authentication(self, request: Request) -> None:
-        # The framework makes our caller the `request.user` that the host's middleware sees.
+        # The framework makes our client the `request.user` that the host's middleware sees.
         host_user: Any = getattr(request._request, "user", None)
         try:
             super().perform_authentication(request)

@@ -1,4 +1,4 @@
-"""What callers get. A list's rows read no value column."""
+"""What clients get. A list's rows read no value column."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What callers send: bodies and query strings."""
+"""What clients send: bodies and query strings."""
 
 from typing import Any
 

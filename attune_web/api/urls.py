@@ -15,7 +15,7 @@ app_name = "api"
 _ONE = "executions/<int:id>"
 _STEP = f"{_ONE}/steps/<int:step_id>"
 
-ROUTES = (
+_RESOURCES = (
     path("executions", executions.Executions.as_view(), name="executions"),
     path("executions/stats", executions.Stats.as_view(), name="stats"),
     path("executions/stream", stream.Stream.as_view(), name="stream"),
@@ -44,7 +44,10 @@ ROUTES = (
     path("schedules/<path:name>/pause", schedules.Pause.as_view(), name="schedule_pause"),
     path("schedules/<path:name>/resume", schedules.Resume.as_view(), name="schedule_resume"),
     path("schedules/<path:name>/fire", schedules.Fire.as_view(), name="schedule_fire"),
-    path("schema", documentation.Schema.as_view(), name="schema"),
+)
+ROUTES = (
+    *_RESOURCES,
+    path("schema", documentation.Schema.as_view(routes=_RESOURCES), name="schema"),
     path("docs", documentation.Browser.as_view(), name="docs"),
     path("docs/<str:name>", documentation.Asset.as_view(), name="docs_asset"),
 )

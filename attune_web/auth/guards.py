@@ -20,9 +20,8 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.csrf import csrf_protect
 from django_htmx.middleware import HtmxDetails
 
-from attune_web.auth import access, access_check
+from attune_web.auth import access, access_check, csp
 from attune_web.auth.signin import pages, sessions
-from attune_web.dashboard import policy
 
 View = TypeVar("View", bound=Callable[..., Any])
 
@@ -77,7 +76,7 @@ def access_page(
     request: HttpRequest, name: str, context: dict[str, Any], status: int
 ) -> HttpResponse:
     response = render(request, f"attune/access/{name}.html", context, status=status)
-    policy.protect(response)
+    csp.protect(response)
     return response
 
 

@@ -9,7 +9,7 @@ from attune_web.cli import exits, startup
 
 
 def main() -> NoReturn:
-    with exits.leaving():
+    with exits.exit_on_error():
         arguments = sys.argv[1:] or ["--help"]
         missing = startup.set_up(arguments)
 

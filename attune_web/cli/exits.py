@@ -62,7 +62,7 @@ def stoppable() -> Iterator[Stop]:
 
 
 @contextmanager
-def sitting_out_outages() -> Iterator[None]:
+def surviving_outages() -> Iterator[None]:
     """For one turn of a loop beside a worker, which reports an outage and outlasts it."""
     try:
         yield
@@ -75,7 +75,7 @@ def sitting_out_outages() -> Iterator[None]:
 
 
 @contextmanager
-def leaving() -> Iterator[None]:
+def exit_on_error() -> Iterator[None]:
     """Around a whole process's command: a failure becomes one line and an exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -17,7 +17,7 @@ from importlib.util import cache_from_source
 from pathlib import Path
 from typing import Self
 
-from attune_web.cli import exits, sources
+from attune_web.cli import exits, source_files
 from attune_web.cli.terminal import output
 from executions.conf import conf
 
@@ -44,7 +44,7 @@ class Supervisor:
         try:
             yield
         except Exception as error:
-            self._list(sources.behind(error))
+            self._list(source_files.behind(error))
             raise
         finally:
             self.keep_in_touch()
@@ -53,7 +53,7 @@ class Supervisor:
         """False once the supervisor has gone."""
         if self.modules_listed != len(sys.modules):
             self.modules_listed = len(sys.modules)
-            self._list(sources.imported())
+            self._list(source_files.imported())
         return os.getppid() == self.pid
 
     def _list(self, files: set[Path]) -> None:
@@ -64,11 +64,11 @@ class Supervisor:
 def supervise(targets: list[str]) -> None:
     with tempfile.NamedTemporaryFile(prefix="attune-") as listing, exits.stoppable() as stop:
         variables = os.environ | {_VARIABLE: json.dumps([os.getpid(), listing.name])}
-        imported = sources.imported()
+        imported = source_files.imported()
 
         def watched() -> dict[Path, int]:
             imported.update(Path(os.fsdecode(name)) for name in listing.read().split(b"\0")[:-1])
-            return sources.stamps(imported | sources.loadable(targets))
+            return source_files.stamps(imported | source_files.loadable(targets))
 
         while not stop:
             began, known = time.time_ns(), watched()

@@ -30,7 +30,7 @@ class Question:
     execution: Execution
     data: Any = None
     #: Where the form stands, since a page may show the same question twice.
-    place: str = "inbox"
+    location: str = "inbox"
     #: Why the workflow turned down the last answer, which the schema alone had let through.
     rejection: str = ""
 
@@ -40,7 +40,7 @@ class Question:
 
     @property
     def key(self) -> str:
-        return f"{self.place}-{self.execution.id}-{self.details.get('step_id')}"
+        return f"{self.location}-{self.execution.id}-{self.details.get('step_id')}"
 
     @property
     def subject_id(self) -> int:
@@ -53,8 +53,8 @@ class Question:
         return SchemaForm(self.details.get("schema"), self.data, name=self.key, whole="Answer")
 
 
-def asked_by(executions: list[Execution], place: str) -> list[Question]:
-    found = {one.id: Question(one, place=place) for one in executions}
+def asked_by(executions: list[Execution], location: str) -> list[Question]:
+    found = {one.id: Question(one, location=location) for one in executions}
     warnings = Event.objects.filter(execution__in=found, kind=Event.Kind.WARNING)
     for _, execution_id, step_id, message in sorted(
         warnings.values_list("id", "execution", "step_id", "message")

@@ -9,8 +9,7 @@ from django.template.loader import render_to_string
 from django.utils.safestring import SafeString, mark_safe
 from django_htmx.http import trigger_client_event
 
-from attune_web.auth import guards
-from attune_web.dashboard import policy
+from attune_web.auth import csp, guards
 from attune_web.dashboard.forms import parsing
 from executions.errors import AttuneError, InvalidInput, NotFound
 from executions.text import storable
@@ -60,7 +59,7 @@ def _protected(view: View) -> View:
             response = view(request, **arguments)
         except AttuneError as error:
             response = _refusal(request, error)
-        policy.protect(response)
+        csp.protect(response)
         return response
 
     return protected

@@ -4,7 +4,7 @@ import logging
 import sys
 from typing import Any
 
-from attune_web.cli.terminal.text import harmless
+from attune_web.text import escape_controls
 
 #: Libraries that say something at INFO about every request.
 CHATTY = ("httpx", "httpcore", "uvicorn")
@@ -13,7 +13,7 @@ CHATTY = ("httpx", "httpcore", "uvicorn")
 class Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         # Indented, a line of a message cannot pass for a record of its own.
-        return "\n    ".join(map(harmless, super().format(record).split("\n")))
+        return "\n    ".join(map(escape_controls, super().format(record).split("\n")))
 
 
 class Terminal(logging.Handler):

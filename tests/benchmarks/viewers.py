@@ -53,11 +53,11 @@ class Viewer(threading.Thread):
             while True:
                 connection.request("GET", self.path, headers=self.headers)
                 for line in connection.getresponse():
-                    if line.startswith(b"data:") and "mark" in (event := json.loads(line[5:])):
+                    if line.startswith(b"data:") and "etag" in (event := json.loads(line[5:])):
                         self.receive(**event)
 
-    def receive(self, mark, digests, html):
-        self.headers |= {"Attune-Mark": mark, "Attune-Digests": digests}
+    def receive(self, etag, digests, html):
+        self.headers |= {"Attune-Mark": etag, "Attune-Digests": digests}
         if 'id="tree"' in html and (PROBE in html) != (len(self.seen) % 2 == 1):
             self.seen.append(time.time())
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from attune_web.dashboard.live import pushing
+from attune_web.dashboard.live import stream
 from executions.models import Execution
 from tests.browser.pages import refreshes
 from tests.support.waiting import eventually
@@ -27,7 +27,7 @@ def until_one_is_pushed(page, change):
 
 
 def test_changes_come_unasked_from_one_stream_after_another(waiter, page, visit, monkeypatch):
-    monkeypatch.setattr(pushing, "LIFE_SECONDS", 1)
+    monkeypatch.setattr(stream, "LIFE_SECONDS", 1)
     streams = []
     page.on("request", lambda request: request.resource_type == "fetch" and streams.append(1))
     visit("/")

@@ -81,7 +81,10 @@ def backdate(hours=22):
 def _settle(ids):
     busy = Execution.objects.filter(status__in=("requested", "running"), held=False)
     retrying = Execution.objects.filter(wait_reason="retry", action_ref="carrier.book")
-    unsettled = (busy.exclude(id=ids["unserved"]) | retrying).exists
+    # These may be asleep between two steps, with nothing running.
+    ending = [ids[name] for name in ("failed", "done", "graph", "dataflow") if name in ids]
+    unfinished = Execution.objects.filter(id__in=ending, ended_at=None)
+    unsettled = (busy.exclude(id=ids["unserved"]) | retrying | unfinished).exists
     eventually(lambda: not unsettled(), 120)
 
 

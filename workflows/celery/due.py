@@ -23,7 +23,7 @@ def addresses(executions: ExecutionQuerySet) -> list[tuple[int, str]]:
 
 
 def admit(only_if_limited: bool = False) -> None:
-    """Give out free places under concurrency limits. Those admitted are announced as ready."""
+    """Give out free permits under concurrency limits. Those admitted are announced as ready."""
     limits = registry.limits()
     if not only_if_limited or any(limits.values()):
         concurrency.admit(limits, WorkFilter(list(limits)))

@@ -39,7 +39,7 @@ class Publisher:
             self._is_called = True
             self._changed.notify()
             if self._thread is None:
-                thread = threading.Thread(target=self._run, name="attune-courier", daemon=True)
+                thread = threading.Thread(target=self._run, name="attune-publisher", daemon=True)
                 with suppress(RuntimeError):  # the interpreter is ending, or is out of threads
                     thread.start()
                     self._thread = thread
@@ -87,21 +87,21 @@ def _send(broker: Broker, ids: list[int]) -> None:
         broker.send(due.addresses(due.claimable().filter(id__in=chunk)))
 
 
-_courier = Publisher()
+_publisher = Publisher()
 
 
 def post(ids: Collection[int]) -> None:
-    _courier.post(ids)
+    _publisher.post(ids)
 
 
 def close() -> None:
-    _courier.close()
+    _publisher.close()
     _start_afresh()
 
 
 def _start_afresh() -> None:
-    global _courier
-    _courier = Publisher()
+    global _publisher
+    _publisher = Publisher()
 
 
 # A child has neither its parent's thread nor a right to its connection.

@@ -13,8 +13,8 @@ from executions.lifecycle.leases import WorkFilter
 from workflows.definitions import registry
 from workflows.worker.slots import Slots
 
-#: How often to look for executions that wait for a place although no ref here has a limit.
-STRAY_PLACES_SECONDS = 2.0
+#: How often to look for executions that wait for a permit although no ref here has a limit.
+STRAY_PERMITS_SECONDS = 2.0
 #: The pause before looking at timers after a claim, or at work that another worker has locked.
 GLANCE_SECONDS = 0.005
 
@@ -95,7 +95,7 @@ class Dispatcher:
 
     def _admit(self) -> None:
         if self._has_limits or time.monotonic() >= self._admit_at:
-            self._admit_at = time.monotonic() + STRAY_PLACES_SECONDS
+            self._admit_at = time.monotonic() + STRAY_PERMITS_SECONDS
             admit(self._limits, self._work_filter)
 
     def _follow_registry(self) -> None:

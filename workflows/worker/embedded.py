@@ -73,7 +73,7 @@ class Worker:
     def _start(self) -> ExitStack:
         dispatcher = Dispatcher(self.queues, self.concurrency, self._root_id)
         slots, stopping = dispatcher.slots, threading.Event()
-        duties = upkeep.Upkeep(passing=self._root_id is not None)
+        duties = upkeep.Upkeep(single_tree=self._root_id is not None)
         with ExitStack() as stack:
             stack.enter_context(writer.shared())
             stack.enter_context(slots.running())

@@ -47,20 +47,20 @@ class Heartbeat(Host):
         self._leaving = False
         self._closed = threading.Event()
         self._has_claims = threading.Condition()
-        self._stirred = threading.Event()
+        self._stop_noticed = threading.Event()
 
     @contextmanager
     def running(self) -> Iterator[None]:
         self.announce()
         duties = {"heartbeat": self._beat, "watch": self._watch, "flush": self._flush}
         with ExitStack() as stack:
-            stack.enter_context(notifier.listening(notifier.Topic.STOPPED, self._stir))
+            stack.enter_context(notifier.listening(notifier.Topic.STOPPED, self._notice_stop))
             threads = [self.spawn(name, duty) for name, duty in duties.items()]
             try:
                 yield
             finally:
                 delivery.finish()
-                for event in (self.giving_up, self._closed, self._stirred):
+                for event in (self.giving_up, self._closed, self._stop_noticed):
                     event.set()
                 with self._has_claims:
                     self._has_claims.notify_all()
@@ -153,12 +153,12 @@ class Heartbeat(Host):
         ids = {lease.execution_id for lease in list(self._claims)}
         return not ids or db.write_promptly(lambda: leases.renew(self.name, ids)) == len(ids)
 
-    def _stir(self, ids: Collection[int]) -> None:
-        self._stirred.set()
+    def _notice_stop(self, ids: Collection[int]) -> None:
+        self._stop_noticed.set()
 
     def _watch(self) -> None:
-        for claims in self._now_and_then(self._stirred):
-            self._stirred.clear()
+        for claims in self._now_and_then(self._stop_noticed):
+            self._stop_noticed.clear()
             with self.surviving("Watching for cancels"):
                 self._look_after(claims)
 

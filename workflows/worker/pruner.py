@@ -13,7 +13,7 @@ logger = logging.getLogger("attune.worker")
 PRUNE_SECONDS = 600.0
 
 
-class Pruning:
+class Pruner:
     def __init__(self) -> None:
         self._begin_at = clock.LONG_AGO
         self._batches: Iterator[Pruned] | None = None

@@ -10,7 +10,7 @@ from executions.reporting import unhandled
 from workflows.models import WorkerRecord
 from workflows.schedules.scheduler import Scheduler
 from workflows.worker import timeouts
-from workflows.worker.pruner import Pruning
+from workflows.worker.pruner import Pruner
 from workflows.worker.rescue import Rescue
 
 #: How often `Upkeep.run` should be called.
@@ -21,9 +21,9 @@ REMEMBER_WORKERS = timedelta(hours=1)
 
 
 class Upkeep:
-    def __init__(self, passing: bool = False) -> None:
-        """A process that is only `passing`, to run one tree, fires and prunes nothing."""
-        self._chores = () if passing else (Scheduler().run, Pruning().run)
+    def __init__(self, single_tree: bool = False) -> None:
+        """A process that is there for a `single_tree` fires and prunes nothing."""
+        self._chores = () if single_tree else (Scheduler().run, Pruner().run)
         self._rescue = Rescue()
         self._sweep_at = 0.0
 

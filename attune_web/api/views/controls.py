@@ -5,7 +5,7 @@ from attune_web.api import errors, replies, requests
 from attune_web.api.contracts import contract
 from attune_web.api.endpoint import Endpoint
 from attune_web.api.views.executions import with_values
-from attune_web.controls import bulk, signalling
+from attune_web.controls import bulk, signals
 from workflows.engine import operations
 
 
@@ -51,7 +51,7 @@ class Signals(Endpoint):
         """
         body = self.body()
         with errors.about("payload"):
-            return self.reply(signalling.send(id, actor=self.actor, **body))
+            return self.reply(signals.send(id, actor=self.actor, **body))
 
 
 class Bulk(Endpoint):
@@ -64,6 +64,6 @@ class Bulk(Endpoint):
         options = self.body()
         operation = options.pop("operation")
         ids = options.pop("ids") if "ids" in options else bulk.matching(options.pop("filter"))
-        warning = "name" in options and signalling.warning_for_many(ids, options["name"])
+        warning = "name" in options and signals.warning_for_many(ids, options["name"])
         tally = bulk.by_ids(operation, ids, actor=self.actor, **options)
         return self.reply(tally._asdict() | ({"warning": warning} if warning else {}))

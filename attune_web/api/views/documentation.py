@@ -7,7 +7,7 @@ from django.conf import settings
 from django.http import HttpHeaders, HttpResponse
 from django.middleware.csrf import get_token
 from django.shortcuts import render
-from django.urls import reverse
+from django.urls import URLPattern, reverse
 from django.utils.cache import patch_cache_control
 from rest_framework.exceptions import NotAuthenticated, NotFound
 from rest_framework.request import Request
@@ -31,12 +31,13 @@ _ASSETS = {
 
 
 class Schema(Endpoint):
+    routes: tuple[URLPattern, ...] = ()
+
     def get(self, request: Request) -> Response:
-        # Importing the generator is slow, and the routes import this module.
-        from attune_web.api import openapi, urls
+        from attune_web.api import openapi  # importing the generator is slow
 
         mount = reverse("attune:api:schema").removesuffix("/api/v1/schema")
-        return Response(openapi.document(urls.ROUTES) | {"servers": [{"url": mount or "/"}]})
+        return Response(openapi.document(self.routes) | {"servers": [{"url": mount or "/"}]})
 
 
 class Browser(Endpoint):

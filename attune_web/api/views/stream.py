@@ -11,6 +11,7 @@ from django.db import connection
 from django.http import StreamingHttpResponse
 from rest_framework.request import Request
 
+from attune_web import sse
 from attune_web.api import replies
 from attune_web.api.authentication import token_of
 from attune_web.api.contracts import contract
@@ -24,9 +25,9 @@ from attune_web.queries.changes import Changes, Subscription
 from executions.conf import conf
 from executions.lifecycle.transitions import with_ids
 
-#: How often a stream proves that it is alive, and checks that its caller may still view.
+#: How often a stream proves that it is alive, and checks that its client may still view.
 HEARTBEAT_SECONDS = 15.0
-#: When more than this many change at once, the caller is told to read afresh instead.
+#: When more than this many change at once, the client is told to read afresh instead.
 MAX_ROWS = 5_000
 
 _RESET = b"event: reset\ndata: {}\n\n"
@@ -47,13 +48,10 @@ class Stream(Endpoint):
         """
         seconds = self.query(StreamQuery).get("seconds", math.inf)
         if request.method == "HEAD":
-            seconds = 0  # A server that sends none of the body never learns that the caller left.
+            seconds = 0  # A server that sends none of the body never learns that the client left.
         feed = _Feed(request, filters.parse(request.query_params), seconds)
-        return StreamingHttpResponse(
-            aiter(feed) if isinstance(request._request, ASGIRequest) else iter(feed),
-            content_type="text/event-stream",
-            # Proxies and compressors would otherwise hold events back.
-            headers={"X-Accel-Buffering": "no", "Content-Encoding": "identity"},
+        return sse.response(
+            aiter(feed) if isinstance(request._request, ASGIRequest) else iter(feed)
         )
 
 
@@ -114,14 +112,14 @@ class _Feed:
     def _may_still_view(self) -> bool:
         request, key = self._request._request, token_of(self._request)
         user = tokens.user_for(key) if key else sessions.reload(request)
-        caller: Any = self._request.user
-        if not (access.can_view(user) and user.pk == caller.pk):
+        first: Any = self._request.user
+        if not (access.can_view(user) and user.pk == first.pk):
             return False
         if not conf().ACCESS_CHECK:
             return True
         # The check gets the first instance, which has whatever the host's middleware put on it.
-        caller.refresh_from_db()
-        return access_check.ask(request, caller, key)
+        first.refresh_from_db()
+        return access_check.ask(request, first, key)
 
 
 def _release_connection() -> None:

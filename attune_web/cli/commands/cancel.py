@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 
 from attune_web.cli import arguments
 from attune_web.cli.terminal import output
-from attune_web.cli.terminal.text import counted
+from attune_web.text import counted
 from workflows.engine import operations
 
 EXAMPLES = """

@@ -34,6 +34,6 @@ def run(options: Namespace) -> None:
     with exits.stoppable() as stop, Worker(["*"]), site.serving():
         announce.link(user, site.url)
         while not stop.wait(1):
-            with exits.sitting_out_outages():
+            with exits.surviving_outages():
                 staging.keep_going()
         announce.stopping()

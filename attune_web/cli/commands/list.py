@@ -10,9 +10,9 @@ from rich.text import Text
 
 from attune_web.api import replies
 from attune_web.cli import arguments
-from attune_web.cli.terminal import drawing, output, wording
-from attune_web.cli.terminal.text import harmless
+from attune_web.cli.terminal import drawing, formatting, output
 from attune_web.queries import filters
+from attune_web.text import escape_controls
 from executions import clock
 from executions.models import Execution
 
@@ -70,11 +70,11 @@ def run(options: Namespace) -> None:
 def _row(execution: Execution) -> list[Text]:
     return [
         Text(str(execution.id)),
-        Text(harmless(execution.action_ref)),
+        Text(escape_controls(execution.action_ref)),
         drawing.status(execution.status),
-        Text(f"{wording.span(-clock.until(execution.created_at))} ago"),
-        Text(wording.duration(execution)),
-        Text(harmless(wording.note(execution))),
+        Text(f"{formatting.span(-clock.until(execution.created_at))} ago"),
+        Text(formatting.duration(execution)),
+        Text(escape_controls(formatting.note(execution))),
     ]
 
 

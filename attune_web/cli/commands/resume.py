@@ -10,7 +10,7 @@ from django.core.management import CommandError
 
 from attune_web.cli import arguments
 from attune_web.cli.terminal import output
-from attune_web.cli.terminal.text import counted
+from attune_web.text import counted
 from workflows import ResumeRefused
 from workflows.engine import operations
 

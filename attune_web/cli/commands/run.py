@@ -12,9 +12,9 @@ from contextlib import contextmanager, redirect_stdout
 
 from django.core.management import CommandError
 
-from attune_web.cli import arguments, exits
-from attune_web.cli.terminal import output, progress
-from attune_web.cli.terminal.text import counted
+from attune_web.cli import arguments, exits, progress
+from attune_web.cli.terminal import output
+from attune_web.text import counted
 from executions import tree, values
 from executions.models import Execution
 from executions.reporting import failure_log

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 
 from attune_web.cli import arguments
 from attune_web.cli.terminal import output
-from attune_web.controls import signalling
+from attune_web.controls import signals
 
 EXAMPLES = """
     {prog} send 42 paid
@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    sent = signalling.send(options.id, options.name, options.payload, actor=arguments.actor())
+    sent = signals.send(options.id, options.name, options.payload, actor=arguments.actor())
     if "warning" in sent:
         output.remark(f"warning: {sent['warning']}")
     output.outcome(options.json, sent, f"Sent {options.name} to #{options.id}.")

@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 
 from attune_web.auth import access, accounts, tokens
 from attune_web.cli.terminal import output
-from attune_web.cli.terminal.text import counted
+from attune_web.text import counted
 
 EXAMPLES = """
     TOKEN=$({prog} token deploy-bot --operator)

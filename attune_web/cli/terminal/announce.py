@@ -4,7 +4,7 @@ from typing import Any
 
 from attune_web.auth.signin import links
 from attune_web.cli.terminal import output
-from attune_web.cli.terminal.text import counted
+from attune_web.text import counted
 from executions.conf import conf
 from workflows import Worker
 from workflows.definitions import registry

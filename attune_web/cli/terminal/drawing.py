@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from rich.console import Console
 from rich.text import Text
 
-from attune_web.cli.terminal import outline, wording
+from attune_web.cli.terminal import formatting, outline
 from attune_web.cli.terminal.outline import Node
-from attune_web.cli.terminal.text import counted, harmless
+from attune_web.text import counted, escape_controls
 from executions import tree
 from executions.models import Execution
 from workflows.models import WorkflowStep
@@ -40,7 +40,7 @@ def lines(root: Node, summary: tree.Summary) -> list[Text]:
 
 
 def status(name: str) -> Text:
-    shape, colour = wording.LOOKS[name]
+    shape, colour = formatting.LOOKS[name]
     return Text(f"{shape} {name}", colour)
 
 
@@ -59,8 +59,8 @@ def _rows(root: Node) -> Iterator[Text]:
         entries: list[Node | int] = [*node.children]
         if node.children and node.more:
             entries.append(node.more)
-        for place, entry in enumerate(reversed(entries)):
-            stack.append((entry, inner, "├─ " if place else "└─ "))
+        for index, entry in enumerate(reversed(entries)):
+            stack.append((entry, inner, "├─ " if index else "└─ "))
 
 
 def _label(node: Node) -> tuple[Node, Text]:
@@ -73,16 +73,18 @@ def _label(node: Node) -> tuple[Node, Text]:
             item = node.item
     is_execution = isinstance(item, Execution)
     name = item if isinstance(item, Execution) else item.name
-    shape, colour = wording.LOOKS[item.status]
+    shape, colour = formatting.LOOKS[item.status]
     folded = f"(+{node.more:,})" if node.more and not node.children else ""
     parts = [
         Text.assemble(
-            (f"{shape} ", colour), (number, "dim"), (harmless(name), "bold" if is_execution else "")
+            (f"{shape} ", colour),
+            (number, "dim"),
+            (escape_controls(name), "bold" if is_execution else ""),
         ),
         Text(item.status, colour),
-        Text(wording.duration(item), "dim"),
+        Text(formatting.duration(item), "dim"),
         Text(folded, "dim"),
-        Text("" if _is_explained_below(node) else harmless(wording.note(item))),
+        Text("" if _is_explained_below(node) else escape_controls(formatting.note(item))),
     ]
     return node, Text("  ").join(part for part in parts if part)
 

@@ -48,7 +48,7 @@ def whole(top: Execution) -> Node:
         below[execution.parent_id, execution.parent_step_id].append(Node(execution))
     root = Node(top)
     for _, node in root.walk():
-        node.children = below.pop(_place(node.item), [])
+        node.children = below.pop(_key(node.item), [])
     return root
 
 
@@ -72,7 +72,7 @@ def _open(node: Node, room: int, tight: bool) -> None:
     item = node.item
     if isinstance(item, WorkflowStep) and _is_leaf(item):
         return
-    execution_id, step_id = _place(item)
+    execution_id, step_id = _key(item)
     steps = WorkflowStep.objects.without_values().order_by("step_id")
     children = Execution.objects.without_values().filter(superseded=0).order_by("id")
     sources: list[QuerySet[Any]] = [children.filter(parent=execution_id, parent_step_id=step_id)]
@@ -111,7 +111,7 @@ def _urgency(item: Item) -> int:
     return 0 if item.status in BROKEN else 1 if item.ended_at is None else 2
 
 
-def _place(item: Item) -> tuple[int, int | None]:
+def _key(item: Item) -> tuple[int, int | None]:
     return (item.id, None) if isinstance(item, Execution) else (item.execution_id, item.step_id)
 
 

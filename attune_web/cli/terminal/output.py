@@ -4,11 +4,11 @@ import json
 import sys
 from typing import Any
 
-from attune_web.cli.terminal.text import harmless
+from attune_web.text import escape_controls
 
 
 def answer(line: object) -> None:
-    print(harmless(line), flush=True)
+    print(escape_controls(line), flush=True)
 
 
 def answer_json(data: Any) -> None:
@@ -17,7 +17,7 @@ def answer_json(data: Any) -> None:
 
 
 def remark(line: object) -> None:
-    print(harmless(line), file=sys.stderr, flush=True)
+    print(escape_controls(line), file=sys.stderr, flush=True)
 
 
 def outcome(in_json: bool, data: Any, words: str) -> None:

@@ -8,13 +8,13 @@ from typing import Any
 from django.db.models import QuerySet
 from django.urls import reverse
 
-from attune_web.dashboard.execution import journal, lineage, offers
+from attune_web.dashboard.execution import breadcrumbs, buttons, events
 from attune_web.dashboard.execution.addresses import Address
 from attune_web.dashboard.execution.outline import rows
 from attune_web.dashboard.execution.reasons import Reasons
 from attune_web.dashboard.questions import Question, asked_by
 from attune_web.dashboard.widgets import tracebacks
-from attune_web.dashboard.widgets.pretty import Preview
+from attune_web.dashboard.widgets.json_preview import Preview
 from executions import db, tree, values
 from executions.errors import NotFound
 from executions.lifecycle import unread_signals
@@ -134,10 +134,10 @@ class Pane:
         return question if asks and not self.address.superseded else None
 
     @cached_property
-    def offers(self) -> offers.Offers:
+    def buttons(self) -> buttons.Buttons:
         if self.step:
-            return offers.for_step(self.execution, self.step)
-        return offers.for_execution(self.execution)
+            return buttons.for_step(self.execution, self.step)
+        return buttons.for_execution(self.execution)
 
     @cached_property
     def notes(self) -> dict[str, Any]:
@@ -148,8 +148,8 @@ class Pane:
     @cached_property
     def lines(self) -> QuerySet[Event]:
         if self.step:
-            return journal.of_step(self.step)
-        return journal.of_execution(self.execution.id)
+            return events.of_step(self.step)
+        return events.of_execution(self.execution.id)
 
     def attempts(self) -> list[Event]:
         """The latest that failed, unless the only one is the error that is shown already."""
@@ -160,6 +160,6 @@ class Pane:
         failed = lines.filter(kind=Event.Kind.ATTEMPT).defer("detail")
         return list(failed[:ATTEMPTS_SHOWN])
 
-    def ancestors(self) -> lineage.Crumbs:
-        line = lineage.line(self.execution)
-        return lineage.crumbs(line if self.step else line[:-1])
+    def ancestors(self) -> breadcrumbs.Crumbs:
+        line = breadcrumbs.line(self.execution)
+        return breadcrumbs.crumbs(line if self.step else line[:-1])

@@ -13,7 +13,7 @@ from django.utils.safestring import SafeString
 from attune_web.auth import access
 from attune_web.auth.signin import sessions
 from attune_web.dashboard import questions
-from attune_web.dashboard.live import marks
+from attune_web.dashboard.live import etags
 from attune_web.dashboard.rendering import Context, part
 from attune_web.queries import changes
 from executions import tree
@@ -42,25 +42,25 @@ class Rendering:
     regions: dict[str, SafeString]
     digests: list[str]
 
-    def beyond(self, held: Collection[str]) -> str:
+    def beyond(self, known: Collection[str]) -> str:
         """The regions that a viewer who holds these digests lacks."""
         pairs = zip(self.digests, self.regions.values(), strict=True)
-        return "".join(text for digest, text in pairs if digest not in held)
+        return "".join(text for digest, text in pairs if digest not in known)
 
 
 @dataclass
-class _Turn:
+class _Shared:
     lock: threading.Lock = field(default_factory=threading.Lock)
     latest: Rendering | None = None
 
 
 @lru_cache(maxsize=32)
-def _turn(path: str, view: str | None, can_operate: bool) -> _Turn:
-    return _Turn()
+def _shared(path: str, view: str | None, can_operate: bool) -> _Shared:
+    return _Shared()
 
 
 @dataclass
-class Viewing:
+class PageRequest:
     """One viewer's request for a page."""
 
     request: HttpRequest
@@ -74,7 +74,7 @@ class Viewing:
         return execution_id and min(execution_id, tree.LARGEST_ID)
 
     def state(self) -> str:
-        return marks.digest(changes.state(self.execution_id))
+        return etags.digest(changes.state(self.execution_id))
 
     def render(self) -> Rendering:
         # The state is read first, so a change made during the rendering leads to another.
@@ -87,15 +87,15 @@ class Viewing:
         }
         templates = page.regions | {"badge": "parts/badge"}
         regions = {name: part(template, page.context) for name, template in templates.items()}
-        return Rendering(began, state, page, regions, list(map(marks.digest, regions.values())))
+        return Rendering(began, state, page, regions, list(map(etags.digest, regions.values())))
 
     def shared(self, since: float, state: str | None = None) -> Rendering:
         """Anyone's rendering of this view that began after `since`, or that shows `state`."""
         request = self.request
         can_operate = access.can_operate(sessions.user_of(request))
-        turn = _turn(request.get_full_path(), request.headers.get(VIEW), can_operate)
-        with turn.lock:
-            latest = turn.latest
+        shared = _shared(request.get_full_path(), request.headers.get(VIEW), can_operate)
+        with shared.lock:
+            latest = shared.latest
             if latest is None or since - latest.began > SHARED_SECONDS * (latest.state == state):
-                latest = turn.latest = self.render()
+                latest = shared.latest = self.render()
             return latest

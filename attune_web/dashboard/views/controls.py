@@ -12,8 +12,8 @@ from django_htmx.http import HttpResponseClientRedirect
 
 from attune_web.auth import access
 from attune_web.auth.signin import sessions
-from attune_web.controls import signalling
-from attune_web.dashboard.execution import forecasts
+from attune_web.controls import signals
+from attune_web.dashboard.execution import resume_preview
 from attune_web.dashboard.execution.addresses import Address
 from attune_web.dashboard.execution.pane import Pane
 from attune_web.dashboard.forms.parsing import parse_json, parse_loosely
@@ -98,7 +98,7 @@ def _would_resume(request: HttpRequest, execution: Execution) -> Context:
     step = Address(execution.id, step_id).step() if step_id and step_id < 2**31 else None
     context: Context = {"step": step, "supplying": supplying}
     try:
-        context["forecast"] = forecasts.of_resume(
+        context["preview"] = resume_preview.of_resume(
             execution, _resume_from(request, execution), supplying
         )
     except AttuneError as error:
@@ -136,7 +136,7 @@ def _would_signal(request: HttpRequest, execution: Execution) -> Context:
 def _signal(request: HttpRequest, execution: Execution, actor: str) -> HttpResponse:
     name, payload = request.POST.get("name", ""), request.POST.get("payload", "")
     value = parse_loosely(payload) if payload else None
-    reply = signalling.send(execution.id, name, value, actor=actor)
+    reply = signals.send(execution.id, name, value, actor=actor)
     return done(f"Sent “{name}” to {execution}. {reply.get('warning', '')}".strip())
 
 

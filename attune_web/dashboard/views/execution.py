@@ -2,14 +2,14 @@
 
 from django.http import HttpRequest
 
-from attune_web.dashboard.execution import causes, generations, journal, lineage, offers
+from attune_web.dashboard.execution import breadcrumbs, buttons, causes, events, generations
 from attune_web.dashboard.execution.addresses import Address
-from attune_web.dashboard.execution.outline import finding, rows
-from attune_web.dashboard.execution.outline.unfolding import Outline
+from attune_web.dashboard.execution.outline import rows, search
+from attune_web.dashboard.execution.outline.expansion import Outline
 from attune_web.dashboard.execution.pane import Pane
 from attune_web.dashboard.execution.reasons import Reasons
 from attune_web.dashboard.live import pages
-from attune_web.dashboard.live.folding import Folding
+from attune_web.dashboard.live.view_state import ViewState
 from attune_web.dashboard.rendering import Context, number
 from attune_web.dashboard.widgets.graph import layout, runs
 from attune_web.dashboard.widgets.tallies import Tally
@@ -24,7 +24,7 @@ _OWN_TABS = {Kind.GRAPH.value: ["graph"], Kind.DATAFLOW.value: ["graph", "genera
 
 @pages.page
 def execution(request: HttpRequest, execution_id: int) -> pages.Page:
-    top, folding, reasons = tree.find(execution_id), Folding.of(request), Reasons()
+    top, view_state, reasons = tree.find(execution_id), ViewState.of(request), Reasons()
     summary = tree.summarise(top)
     cause = causes.load({top.id: summary.cause} if summary.cause else {}).get(top.id)
     blocker = reasons.blockers([top]).get(top.id, top)
@@ -35,9 +35,9 @@ def execution(request: HttpRequest, execution_id: int) -> pages.Page:
     tab = request.GET.get("tab", "") if request.GET.get("tab") in tabs else "tree"
     context = {
         "top": top,
-        "crumbs": lineage.crumbs(lineage.line(top)[:-1]),
+        "crumbs": breadcrumbs.crumbs(breadcrumbs.line(top)[:-1]),
         "tally": Tally(summary.counts),
-        "offers": offers.for_execution(top, summary.counts),
+        "buttons": buttons.for_execution(top, summary.counts),
         "cause": cause,
         "cause_depth": cause and cause.execution.depth - top.depth,
         "blocker": blocker,
@@ -47,22 +47,22 @@ def execution(request: HttpRequest, execution_id: int) -> pages.Page:
         "tabs": tabs,
         "tab": tab,
         "pane": pane,
-        "pane_logs": journal.own("pane", pane.lines, *_place(folding, "pane")),
+        "pane_logs": events.own("pane", pane.lines, *_position(view_state, "pane")),
     }
     if tab == "tree":
-        context |= _tree(request, top, folding, pane.address, reasons)
+        context |= _tree(request, top, view_state, pane.address, reasons)
     elif tab == "graph":
         context |= _graph(top)
     elif tab == "generations":
         context["generations"] = generations.page(top, number(request, "start"))
     else:
-        wanted = journal.LOGS if tab == "logs" else journal.LEDGER
-        window = journal.of_subtree(tab, top, summary.total, wanted, *_place(folding, tab))
+        wanted = events.LOGS if tab == "logs" else events.LEDGER
+        window = events.of_subtree(tab, top, summary.total, wanted, *_position(view_state, tab))
         context |= {"window": window}
     regions = {
         "summary": "execution/summary",
         "toolbar": "execution/toolbar",
-        "view": f"execution/{'journal' if 'window' in context else tab}",
+        "view": f"execution/{'events' if 'window' in context else tab}",
         "details": "execution/details",
         "pane_logs": "execution/pane_logs",
         "facts": "execution/facts",
@@ -91,20 +91,20 @@ def _pane(top: Execution, address: Address, reasons: Reasons) -> Pane:
     return pane
 
 
-def _place(folding: Folding, name: str) -> tuple[str | None, int | None]:
-    return folding.pages.get(name), folding.pins.get(name)
+def _position(view_state: ViewState, name: str) -> tuple[str | None, int | None]:
+    return view_state.pages.get(name), view_state.pins.get(name)
 
 
 def _tree(
-    request: HttpRequest, top: Execution, folding: Folding, selected: Address, reasons: Reasons
+    request: HttpRequest, top: Execution, view_state: ViewState, selected: Address, reasons: Reasons
 ) -> Context:
     asked = filters.parse({"status": request.GET.get("status"), "q": request.GET.get("q")})
-    anchor = Address.parse(folding.anchor) if folding.anchor else selected
+    anchor = Address.parse(view_state.anchor) if view_state.anchor else selected
     if asked:
-        root = finding.find(top, asked.get("status", []), asked.get("q", ""), folding)
+        root = search.find(top, asked.get("status", []), asked.get("q", ""), view_state)
         is_full = False
     else:
-        outline = Outline(top, folding, anchor, selected)
+        outline = Outline(top, view_state, anchor, selected)
         root, is_full = outline.root, outline.is_full
     return {
         "rows": rows.flatten(root, reasons),

@@ -7,7 +7,7 @@ from django.http import HttpRequest, QueryDict
 from attune_web.dashboard.execution import causes
 from attune_web.dashboard.execution.reasons import Reasons
 from attune_web.dashboard.live import pages
-from attune_web.dashboard.live.folding import Folding
+from attune_web.dashboard.live.view_state import ViewState
 from attune_web.dashboard.rendering import Context, number
 from attune_web.dashboard.widgets import activity, tallies
 from attune_web.queries import filters, indexes, stats
@@ -89,16 +89,16 @@ def entries(shown: list[Execution]) -> list[Entry]:
 
 
 def _listing(request: HttpRequest, conditions: filters.Conditions) -> Context:
-    everything, folding = Execution.objects.without_values(), Folding.of(request)
+    everything, view_state = Execution.objects.without_values(), ViewState.of(request)
     matching = _newest_first(filters.narrow(everything, conditions), conditions)
-    shown = _page(matching, number(request, "before"), number(request, "after"), folding)
+    shown = _page(matching, number(request, "before"), number(request, "after"), view_state)
     chart = activity.chart(matching)
     newer = bool(shown and chart and chart.newest_id > shown[0].id)
     older = len(shown) > PAGE
     shown = shown[:PAGE]
     last_id = shown[-1].id if older else None
     # A ticked row stays, even when it no longer matches or would be pushed off the page.
-    kept = {int(key) for key in folding.keep if key.isdigit()} - {one.id for one in shown}
+    kept = {int(key) for key in view_state.keep if key.isdigit()} - {one.id for one in shown}
     shown = sorted([*shown, *everything.filter(id__in=kept)[:PAGE]], key=lambda one: -one.id)
     in_any_status = filters.narrow(everything, conditions | {"status": Status.values})
     return {
@@ -126,12 +126,12 @@ def _newest_first(matching: ExecutionQuerySet, conditions: filters.Conditions) -
 
 
 def _page(
-    matching: ExecutionQuerySet, before: int | None, after: int | None, folding: Folding
+    matching: ExecutionQuerySet, before: int | None, after: int | None, view_state: ViewState
 ) -> list[Execution]:
     """One more than a page, if there is more."""
     if after is not None:
         above = matching.filter(id__gt=after).reverse().values_list("id", flat=True)
         before = above[PAGE : PAGE + 1].first()
-    if pin := folding.pins.get("list"):
+    if pin := view_state.pins.get("list"):
         before = pin + 1
     return list((matching if before is None else matching.filter(id__lt=before))[: PAGE + 1])

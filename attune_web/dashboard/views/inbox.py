@@ -33,8 +33,8 @@ def inbox(request: HttpRequest) -> pages.Page:
 @operating
 @require_POST
 def answer(request: HttpRequest, execution_id: int, step_id: int) -> HttpResponse:
-    place = "pane" if request.POST.get("place") == "pane" else "inbox"
-    question = Question(tree.find(execution_id), request.POST, place)
+    location = "pane" if request.POST.get("location") == "pane" else "inbox"
+    question = Question(tree.find(execution_id), request.POST, location)
     execution, form = question.execution, question.form
     try:
         if question.details.get("step_id") != step_id:
@@ -45,7 +45,7 @@ def answer(request: HttpRequest, execution_id: int, step_id: int) -> HttpRespons
             return done(f"Answered {execution}.")
     except WrongState as error:
         # Only the refusal is swapped in, so what was typed stays.
-        context = {"key": f"{place}-{execution_id}-{step_id}", "refusal": error}
+        context = {"key": f"{location}-{execution_id}-{step_id}", "refusal": error}
         return HttpResponse(part("inbox/refusal", context))
     except AttuneError as error:
         form.refuse(error)

@@ -17,15 +17,15 @@ def workers(request: HttpRequest) -> pages.Page:
     known = sorted(WorkerRecord.objects.all(), key=lambda one: (not one.is_alive, one.name))
     alive = [worker for worker in known if worker.is_alive]
     leased = Execution.objects.filter(lease_expires_at__isnull=False)
-    held = defaultdict(list)
+    running = defaultdict(list)
     for owner, *execution in leased.values_list("lease_owner", "id", "action_ref"):
-        held[owner].append(execution)
+        running[owner].append(execution)
     queues = [
         (queue, sum(one.queues is None or queue.name in one.queues for one in alive))
         for queue in stats.queues()
     ]
     context = {
-        "workers": [(worker, sorted(held[worker.name])) for worker in known[:WORKERS_SHOWN]],
+        "workers": [(worker, sorted(running[worker.name])) for worker in known[:WORKERS_SHOWN]],
         "alive": len(alive),
         "unlisted": max(0, len(known) - WORKERS_SHOWN),
         "queues": queues,

@@ -15,7 +15,7 @@ class Command(BaseCommand):
 
     def run_from_argv(self, argv: list[str]) -> None:
         self._called_from_command_line = True
-        with exits.leaving():
+        with exits.exit_on_error():
             options = self.create_parser(argv[0], argv[1]).parse_args(argv[2:] or ["--help"])
             dispatch.run(options, bundled=False)
 

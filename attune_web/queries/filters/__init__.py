@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from attune_web.queries.filters.narrowing import in_status, narrow, search
 from attune_web.queries.filters.parsing import (
     NAMES,
     REPEATABLE,
@@ -13,6 +12,7 @@ from attune_web.queries.filters.parsing import (
     parse,
     parse_strictly,
 )
+from attune_web.queries.filters.querysets import in_status, narrow, search
 from executions.models import Execution, ExecutionQuerySet
 
 __all__ = [

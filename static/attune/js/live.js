@@ -12,7 +12,7 @@
   const PATIENCE_MS = 30000;
 
   const light = document.getElementById("live");
-  let { mark, digests } = light?.dataset ?? {};
+  let { etag, digests } = light?.dataset ?? {};
   let stream, timer, restUntil = 0, changedAt = performance.now(), pins = "{}";
   let busy = false, wanted = false, outdated = false;
 
@@ -43,14 +43,14 @@
     const view = { pages: {}, pins: {}, keep: [] };
     announce("attune:asking", view);
     // A list that is no longer held still must catch up, though nothing new has happened.
-    if (pins !== JSON.stringify(view.pins)) [mark, pins] = [null, JSON.stringify(view.pins)];
+    if (pins !== JSON.stringify(view.pins)) [etag, pins] = [null, JSON.stringify(view.pins)];
     return { path: location.pathname + location.search, view: JSON.stringify(view), digests };
   };
 
   const headersOf = (page) => ({
     "Attune-View": page.view,
     "Attune-Digests": page.digests || "none",
-    ...(mark && { "Attune-Mark": mark }),
+    ...(etag && { "Attune-Mark": etag }),
   });
 
   // A stream's events fit only the page that it was opened for, with its earlier events applied.
@@ -107,7 +107,7 @@
       stream = null;
       return listen();
     }
-    ({ mark, digests } = event);
+    ({ etag, digests } = event);
     changedAt = performance.now();
     stream.page.digests = digests;
     if (event.html) htmx.swap(light, event.html, { swapStyle: "morph" }, { contextElement: light });
@@ -128,7 +128,7 @@
     // An answer to an older view would undo what the viewer has just done, and one that is not
     // ours, such as a proxy's sign-in page, must never be swapped in.
     if (outdated || !header("Attune-Mark")) detail.shouldSwap = false;
-    else [mark, digests] = [header("Attune-Mark"), header("Attune-Digests")];
+    else [etag, digests] = [header("Attune-Mark"), header("Attune-Digests")];
   };
 
   const conclude = ({ detail: { xhr } }) => {
@@ -157,7 +157,7 @@
     light.addEventListener("htmx:beforeSwap", judge);
     light.addEventListener("htmx:afterRequest", conclude);
     document.addEventListener("attune:refresh", () => {
-      [mark, outdated, changedAt] = [null, true, performance.now()];
+      [etag, outdated, changedAt] = [null, true, performance.now()];
       hangUp();
       ask();
     });

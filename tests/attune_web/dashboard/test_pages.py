@@ -4,7 +4,7 @@ import logging
 import pydantic
 import pytest
 
-from attune_web.dashboard.execution import journal
+from attune_web.dashboard.execution import events
 from executions import ledger
 from executions.models import Event
 from tests.attune_web.dashboard.reading import Reader
@@ -129,7 +129,7 @@ def test_long_log_lines_make_a_shorter_window_and_every_line_can_be_reached(site
 
 @pytest.mark.parametrize("few", [0, 300])
 def test_a_subtrees_ledger_leaves_out_the_rest_of_the_tree(site, monkeypatch, few):
-    monkeypatch.setattr(journal, "FEW_EXECUTIONS", few)
+    monkeypatch.setattr(events, "FEW_EXECUTIONS", few)
     top, deepest = trees.chain(3)
 
     text = site.get(deepest.parent, "?tab=ledger")["view"]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from attune_web.dashboard.execution.outline import unfolding
+from attune_web.dashboard.execution.outline import expansion
 from tests.support import trees
 from tests.support.seeding import seed, seed_one
 
@@ -81,7 +81,7 @@ def test_unfolding_everything_stops_at_a_bound_and_says_so(site):
 
     page = site.get(top, open=[str(one.id) for one in (top, *parents)])
 
-    assert unfolding.MAX_ROWS <= len(page.rows) <= unfolding.MAX_ROWS + 50
+    assert expansion.MAX_ROWS <= len(page.rows) <= expansion.MAX_ROWS + 50
     assert "No more rows fit" in page["view"]
     assert len(page.html) < MAX_BYTES
 

@@ -73,7 +73,7 @@ def test_each_filter_selects_what_it_names_newest_first(rows, query, expected):
 
 
 def test_a_search_with_many_matches_selects_the_same(rows, monkeypatch):
-    monkeypatch.setattr(filters.narrowing, "FEW_MATCHES", 0)
+    monkeypatch.setattr(filters.querysets, "FEW_MATCHES", 0)
     assert [(query, selected(query, rows)) for query, _ in SEARCHES] == SEARCHES
 
 

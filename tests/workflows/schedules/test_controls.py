@@ -40,5 +40,5 @@ def test_an_unknown_schedule_is_refused(db, control):
 
 def test_a_process_that_runs_one_tree_leaves_schedules_alone(db, report):
     schedule(report, "0 * * * *")
-    Upkeep(passing=True).run()
+    Upkeep(single_tree=True).run()
     assert not Schedule.objects.exists()

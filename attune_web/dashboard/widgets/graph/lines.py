@@ -1,4 +1,4 @@
-"""The curve of each edge, and the place of its label."""
+"""The curve of each edge, and the index of its label."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -50,8 +50,8 @@ def _ports(routes: list[list[Box]]) -> dict[tuple[int, int], float]:
     for (box, end), meeting in sides.items():
         meeting.sort(key=lambda route: route[-2 if end else 1].centre)
         spacing = min(44.0, (WIDTH - 32) / len(meeting))
-        for place, route in enumerate(meeting):
-            ports[id(route), end] = box.centre + spacing * (place - (len(meeting) - 1) / 2)
+        for index, route in enumerate(meeting):
+            ports[id(route), end] = box.centre + spacing * (index - (len(meeting) - 1) / 2)
     return ports
 
 

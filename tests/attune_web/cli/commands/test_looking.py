@@ -9,9 +9,9 @@ from django.test.utils import CaptureQueriesContext
 from rich.console import Console
 
 from attune_web.cli import dispatch
-from attune_web.cli.terminal import drawing, wording
-from attune_web.cli.terminal.text import harmless
+from attune_web.cli.terminal import drawing, formatting
 from attune_web.queries import filters
+from attune_web.text import escape_controls
 from executions.statuses import Status
 from tests.support.callers import Api
 from tests.support.runs import reaches, row
@@ -195,11 +195,11 @@ def test_terminal_escapes_stay_text(command, attune, monkeypatch, colour):
 
 
 def test_every_status_has_a_look():
-    assert set(wording.LOOKS) == {*Status.values, *WorkflowStep.Status.values}
+    assert set(formatting.LOOKS) == {*Status.values, *WorkflowStep.Status.values}
 
 
-def test_harmless_keeps_ordinary_text_and_spells_out_the_rest():
-    assert harmless("café 注文 ✓\t\x00\ud800") == r"café 注文 ✓\t\x00\ud800"
+def test_escaping_keeps_ordinary_text_and_spells_out_the_rest():
+    assert escape_controls("café 注文 ✓\t\x00\ud800") == r"café 注文 ✓\t\x00\ud800"
 
 
 def test_a_secret_in_an_error_is_masked(command, attune):

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import pydantic
 from django.http import HttpRequest
 
-from attune_web.dashboard.live.pages import VIEW
+from attune_web.dashboard.live.regions import VIEW
 from executions.errors import InvalidInput
 
 Key = Annotated[str, pydantic.Field(pattern=r"^[0-9]{1,15}(\.[0-9]{1,9}){0,2}$")]
@@ -14,7 +14,7 @@ Cursor = Annotated[str, pydantic.Field(pattern=r"^[<>][0-9]{1,15}$")]
 Id = Annotated[int, pydantic.Field(ge=0, lt=2**62)]
 
 
-class Folding(pydantic.BaseModel):
+class ViewState(pydantic.BaseModel):
     #: Rows that are unfolded, and rows that are folded. The rest are new to the viewer.
     open: frozenset[Key] = frozenset()
     shut: frozenset[Key] = frozenset()

@@ -15,8 +15,9 @@ from asgiref.sync import sync_to_async
 from django.db import Error, connections
 from django.http import StreamingHttpResponse
 
-from attune_web.dashboard.live import marks, pool
-from attune_web.dashboard.live.regions import Rendering, Viewing
+from attune_web import sse
+from attune_web.dashboard.live import etags, thread_pool
+from attune_web.dashboard.live.regions import PageRequest, Rendering
 from attune_web.queries.changes import Subscription
 from executions import tree
 from executions.errors import AttuneError
@@ -26,24 +27,17 @@ LIFE_SECONDS = 10
 #: Between two events, so that a busy tree leaves the server and the browser time for other things.
 REST_SECONDS = 0.2
 
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "X-Accel-Buffering": "no",
-    # Keeps a host's GZipMiddleware, or a proxy, from holding events back.
-    "Content-Encoding": "identity",
-}
-
 
 class Stream:
-    def __init__(self, viewing: Viewing, digests: list[str]) -> None:
-        self._viewing = viewing
+    def __init__(self, asked: PageRequest, digests: list[str]) -> None:
+        self._asked = asked
         self._digests = digests
-        self._state = marks.held(viewing.request)
-        self._root_id = viewing.execution_id and tree.root_of(viewing.execution_id)
-        self._pool = pool.Borrower()
+        self._state = etags.state_of(asked.request)
+        self._root_id = asked.execution_id and tree.root_of(asked.execution_id)
+        self._pool = thread_pool.RequestExecutor()
 
     def response(self) -> StreamingHttpResponse:
-        return StreamingHttpResponse(self._events(), "text/event-stream", headers=_HEADERS)
+        return sse.response(self._events())
 
     async def _events(self) -> AsyncIterator[str]:
         # The host's middleware may have opened a connection, which an open page must not hold.
@@ -57,18 +51,18 @@ class Stream:
             yield self._event(missed) if missed else ":\n\n"
             while (left := end - time.monotonic()) > 0:
                 if changes := await subscription.anext(left):
-                    render = partial(self._viewing.shared, changes.noticed_at)
+                    render = partial(self._asked.shared, changes.noticed_at)
                     yield self._event(await self._pool.arun(render))
                     await asyncio.sleep(REST_SECONDS)
             yield 'data: {"renew": true}\n\n'
 
     def _catch_up(self) -> Rendering | None:
-        now, state = time.monotonic(), self._viewing.state()
-        return None if state == self._state else self._viewing.shared(now, state)
+        now, state = time.monotonic(), self._asked.state()
+        return None if state == self._state else self._asked.shared(now, state)
 
     def _event(self, rendering: Rendering) -> str:
         data = {
-            "mark": marks.give(self._viewing.request, rendering.state),
+            "etag": etags.sign(self._asked.request, rendering.state),
             "digests": " ".join(rendering.digests),
             "html": rendering.beyond(self._digests),
         }

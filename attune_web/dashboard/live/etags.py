@@ -1,4 +1,4 @@
-"""A mark says which state of the database a viewer's page shows, and that they were let see it."""
+"""An ETag says which state of the database a viewer's page shows, and that they were let see it."""
 
 import hashlib
 
@@ -10,7 +10,7 @@ from attune_web.auth.signin import sessions
 
 HEADER = "Attune-Mark"
 
-#: A mark runs out, so that permissions and what only time changes are looked at again.
+#: An ETag runs out, so that permissions and what only time changes are looked at again.
 SECONDS = 60
 
 
@@ -18,12 +18,12 @@ def digest(text: str) -> str:
     return hashlib.blake2b(text.encode(errors="replace"), digest_size=8).hexdigest()
 
 
-def give(request: HttpRequest, state: str) -> str:
+def sign(request: HttpRequest, state: str) -> str:
     return _signer(request).sign(state)
 
 
-def held(request: HttpRequest) -> str | None:
-    """The state in the request's mark, if that was given to this user for this page lately."""
+def state_of(request: HttpRequest) -> str | None:
+    """The state in the request's ETag, if that was given to this user for this page lately."""
     if HEADER not in request.headers or not (user := sessions.user_of(request)).is_authenticated:
         return None
     try:

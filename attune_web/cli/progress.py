@@ -10,8 +10,8 @@ from rich.live import Live
 
 from attune_web.cli import exits
 from attune_web.cli.exits import Stop
-from attune_web.cli.terminal import drawing, output, wording
-from attune_web.controls import signalling
+from attune_web.cli.terminal import drawing, formatting, output
+from attune_web.controls import signals
 from executions import db, tree
 from executions.models import Execution
 from workflows.definitions import registry
@@ -34,7 +34,7 @@ def until_ended(execution_id: int, stop: Stop, prog: str) -> None:
         is_over = False
         while not is_over:
             is_over = stop.wait(GLANCE_SECONDS)
-            with exits.sitting_out_outages():
+            with exits.surviving_outages():
                 top = db.read(lambda: tree.find(execution_id))
                 is_over |= top.is_final
                 if is_over or time.monotonic() >= refresh_at:
@@ -52,9 +52,9 @@ def _hold_ups(top: Execution, prog: str) -> Iterator[str]:
     members = Execution.objects.without_values().filter(root=top.root_id)
     if top.status == "paused":
         yield f"{top} is paused; `{prog} resume {top.id}` carries it on."
-    for one in members.filter(status="waiting", wait_reason__in=signalling.LISTENING)[:HOLD_UPS]:
+    for one in members.filter(status="waiting", wait_reason__in=signals.LISTENING)[:HOLD_UPS]:
         name = shlex.quote(one.wait_details["name"])
-        yield f"{one} waits {wording.note(one)} (`{prog} send {one.id} {name} JSON`)"
+        yield f"{one} waits {formatting.note(one)} (`{prog} send {one.id} {name} JSON`)"
     loaded = [definition.ref for definition in registry.everything()]
     for one in members.filter(status="requested").exclude(action_ref__in=loaded)[:HOLD_UPS]:
         yield f"{one.action_ref} is not loaded here, so it waits for a worker that has it."

@@ -10,7 +10,7 @@ _RESUMABLE = TRANSITIONS["reopen"][0]
 
 
 @dataclass(frozen=True)
-class Offers:
+class Buttons:
     pause: bool = False
     cancel: bool = False
     resume: bool = False
@@ -20,11 +20,11 @@ class Offers:
     supply: bool = False
 
 
-def for_execution(execution: Execution, counts: dict[str, int] | None = None) -> Offers:
+def for_execution(execution: Execution, counts: dict[str, int] | None = None) -> Buttons:
     """`counts` are those of its subtree, itself included."""
     statuses = counts or {execution.status: 1}
     resumable = execution.status in _RESUMABLE and not execution.superseded
-    return Offers(
+    return Buttons(
         pause=any(status in statuses for status in ACTIVE),
         cancel=any(status in statuses for status in (*ACTIVE, Status.PAUSED)),
         resume=resumable,
@@ -34,8 +34,8 @@ def for_execution(execution: Execution, counts: dict[str, int] | None = None) ->
     )
 
 
-def for_step(execution: Execution, step: WorkflowStep) -> Offers:
+def for_step(execution: Execution, step: WorkflowStep) -> Buttons:
     if execution.status not in _RESUMABLE or execution.superseded or step.superseded:
-        return Offers()
+        return Buttons()
     has_result = step.kind not in ("start", "patch", "generation")
-    return Offers(resume_from=True, supply=has_result and step.status != "succeeded")
+    return Buttons(resume_from=True, supply=has_result and step.status != "succeeded")

@@ -5,7 +5,7 @@ from django.db.models import Q
 from attune_web.dashboard.execution.addresses import Address
 from attune_web.dashboard.execution.outline.levels import Gap, Level
 from attune_web.dashboard.execution.outline.nodes import Node
-from attune_web.dashboard.live.folding import Folding
+from attune_web.dashboard.live.view_state import ViewState
 from attune_web.queries import filters
 from executions import paths
 from executions.models import Execution
@@ -21,16 +21,16 @@ MAX_ANCESTORS = 100
 _STEP_STATUSES = {"failed", "running", "waiting", "cancelled"}
 
 
-def find(top: Execution, statuses: list[str], text: str, folding: Folding) -> Node:
+def find(top: Execution, statuses: list[str], text: str, view_state: ViewState) -> Node:
     if text and not statuses and top.parent_id is None:
         below = top.get_descendants()
     else:
         below = Execution.objects.filter(status__in=statuses or Status.values, id__gt=top.id)
         below = below.below(top)
     matching = filters.search(below, text) if text else below
-    shown = Level("found", matching.only("id"), "id").show(folding.pages.get("found"))
+    shown = Level("found", matching.only("id"), "id").show(view_state.pages.get("found"))
     ids = [one.id for one in shown if isinstance(one, Execution)]
-    steps = _steps(top, ids, statuses, text, folding)
+    steps = _steps(top, ids, statuses, text, view_state)
 
     holders = {step.execution_id for step in steps if isinstance(step, WorkflowStep)}
     found = Execution.objects.without_values().in_bulk({*ids, *holders} - {top.id})
@@ -51,13 +51,13 @@ def find(top: Execution, statuses: list[str], text: str, folding: Folding) -> No
             _adopt(placed[top.id], gap)
     for node in placed.values():
         node.has_steps = bool(node.children)
-        if node.key in folding.shut:
+        if node.key in view_state.shut:
             node.children = None
     return placed[top.id]
 
 
 def _steps(
-    top: Execution, shown: list[int], statuses: list[str], text: str, folding: Folding
+    top: Execution, shown: list[int], statuses: list[str], text: str, view_state: ViewState
 ) -> list[WorkflowStep | Gap]:
     steps = WorkflowStep.objects.without_values()
     if statuses:
@@ -69,7 +69,7 @@ def _steps(
         # Their children are listed, and say the same.
         steps = steps.exclude(kind__in=("call", "map"))
     level = Level("found-steps", steps.filter(execution__in=[top.id, *shown]), "id")
-    found = level.show(folding.pages.get(level.key))
+    found = level.show(view_state.pages.get(level.key))
     return sorted(found, key=lambda one: getattr(one, "step_id", 2**31))
 
 

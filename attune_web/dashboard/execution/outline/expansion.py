@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count, pairwise
 
-from attune_web.dashboard.execution import lineage
+from attune_web.dashboard.execution import breadcrumbs
 from attune_web.dashboard.execution.addresses import Address
 from attune_web.dashboard.execution.outline import nodes
 from attune_web.dashboard.execution.outline.levels import Gap
 from attune_web.dashboard.execution.outline.nodes import Node, Skip
-from attune_web.dashboard.live.folding import Folding
+from attune_web.dashboard.live.view_state import ViewState
 from executions.models import Execution
 from workflows.models import WorkflowStep
 
@@ -29,16 +29,16 @@ _FINE = ("completed", "succeeded", "skipped", "cancelled")
 
 
 class Outline:
-    def __init__(self, top: Execution, folding: Folding, anchor: Address, selected: Address):
-        self._folding = folding
+    def __init__(self, top: Execution, view_state: ViewState, anchor: Address, selected: Address):
+        self._view_state = view_state
         self._shortcuts: dict[str, tuple[Skip, int]] = {}
         way = [*self._way(top, anchor), anchor]
         self._way_keys = {str(address) for address in way[:-1]}
-        held = map(Address.parse, folding.open | folding.keep)
+        kept = map(Address.parse, view_state.open | view_state.keep)
         self._pinned: dict[tuple[int, int] | None, set[int]] = defaultdict(set)
-        for one in (*way, *held, selected):
-            place = (one.execution_id, one.superseded) if one.step_id else None
-            self._pinned[place].add(one.step_id or one.execution_id)
+        for one in (*way, *kept, selected):
+            owner = (one.execution_id, one.superseded) if one.step_id else None
+            self._pinned[owner].add(one.step_id or one.execution_id)
         self.root = _load(top.id)
         self.is_full = False
         self._unfold_all()
@@ -48,7 +48,7 @@ class Outline:
         queue = [((0, 0, 0), next(order), self.root)]
         while queue:
             (urgency, _, depth), _, node = heapq.heappop(queue)
-            room = GROWING_ROWS if urgency == 2 and self._folding.open else ROOMY_ROWS
+            room = GROWING_ROWS if urgency == 2 and self._view_state.open else ROOMY_ROWS
             if not node.can_unfold or (urgency > 1 and rows >= room):
                 continue
             if node is self.root and self._urgency(node) is None:
@@ -69,12 +69,12 @@ class Outline:
 
     def _urgency(self, node: Node) -> int | None:
         """0 is on the way and 1 is the viewer's choice. Higher is ours. None stays folded."""
-        folding, key = self._folding, node.key
-        if key in self._way_keys and (folding.insist or key not in folding.shut):
+        view_state, key = self._view_state, node.key
+        if key in self._way_keys and (view_state.insist or key not in view_state.shut):
             return 0
-        if key in folding.open:
+        if key in view_state.open:
             return 1
-        if key in folding.shut or node.is_pass:
+        if key in view_state.shut or node.is_pass:
             return None
         return 3 if node.status in _FINE else 2
 
@@ -84,8 +84,8 @@ class Outline:
         found: list[Node | Gap | Skip] = []
         for level in node.levels():
             of_steps = level.column == "step_id"
-            place = (node.execution.id, node.address.superseded) if of_steps else None
-            shown = level.show(self._folding.pages.get(level.key), self._pinned[place])
+            owner = (node.execution.id, node.address.superseded) if of_steps else None
+            shown = level.show(self._view_state.pages.get(level.key), self._pinned[owner])
             steps = [one for one in shown if isinstance(one, WorkflowStep)]
             by_id = nodes.of_steps(node.execution, steps)
             for one in shown:
@@ -97,10 +97,10 @@ class Outline:
 
     def _way(self, top: Execution, anchor: Address) -> Iterator[Address]:
         """The rows above the anchor, if it is below the top."""
-        line = [lineage.Link(top.id, "", None, 0)]
+        line = [breadcrumbs.Link(top.id, "", None, 0)]
         if anchor.execution_id != top.id:
             target = Execution.objects.without_values().filter(id=anchor.execution_id).first()
-            line = lineage.line(target)[top.depth :] if target else []
+            line = breadcrumbs.line(target)[top.depth :] if target else []
         if not line or line[0].id != top.id:
             return
         stretches = [line]

@@ -7,7 +7,7 @@ from django.db import connection
 from django.test import AsyncClient
 from django.test.utils import override_script_prefix
 
-from attune_web.dashboard.live import marks, pool
+from attune_web.dashboard.live import etags, thread_pool
 from tests.attune_web.dashboard.reading import Reader
 from tests.support.callers import person
 from tests.support.seeding import seed_one
@@ -58,13 +58,13 @@ def test_a_refresh_has_only_the_regions_that_changed(site, waiter, attune):
     assert "toolbar" not in changed
 
 
-def test_a_mark_is_good_for_one_user_and_for_a_short_time(site, waiter, monkeypatch):
+def test_an_etag_is_good_for_one_user_and_for_a_short_time(site, waiter, monkeypatch):
     handle = waiter.start()
     page = site.get(handle, headers=REFRESH)
 
     Reader("nobody").poll(handle, page, expect=403)
     User.objects.get(username="operator").user_permissions.clear()
-    monkeypatch.setattr(marks, "SECONDS", -1)
+    monkeypatch.setattr(etags, "SECONDS", -1)
     site.poll(handle, page, expect=403)
     site.client.logout()
     assert "/sign-in/" in site.poll(handle, page, expect=401).response["HX-Redirect"]
@@ -110,13 +110,13 @@ def test_the_pool_keeps_a_connection_between_jobs_and_then_lets_go(transactional
         return connection.connection
 
     eventually(lambda: not pool_threads())
-    monkeypatch.setattr(pool, "THREADS", 1)
+    monkeypatch.setattr(thread_pool, "THREADS", 1)
 
-    first = pool.Borrower().run(connect)
-    assert pool.Borrower().run(connect) is first
+    first = thread_pool.RequestExecutor().run(connect)
+    assert thread_pool.RequestExecutor().run(connect) is first
     with pytest.raises(ZeroDivisionError):
-        pool.Borrower().run(lambda: 1 / 0)
-    assert pool.Borrower().run(connect) is not first
+        thread_pool.RequestExecutor().run(lambda: 1 / 0)
+    assert thread_pool.RequestExecutor().run(connect) is not first
     eventually(lambda: not pool_threads())
 
 
@@ -124,11 +124,11 @@ def test_a_refresh_under_asgi_keeps_the_script_prefix(transactional_db):
     top, client = seed_one(status="waiting"), AsyncClient()
     client.force_login(person("operator"))
     get = async_to_sync(client.get)
-    mark = get(f"/executions/{top.id}/", headers=REFRESH)["Attune-Mark"]
+    etag = get(f"/executions/{top.id}/", headers=REFRESH)["Attune-Mark"]
     operations.pause(top.id)
 
     with override_script_prefix("/ops/"):  # as Django's own handler does, and the test's does not
-        changed = get(f"/executions/{top.id}/", headers=REFRESH | {"Attune-Mark": mark})
+        changed = get(f"/executions/{top.id}/", headers=REFRESH | {"Attune-Mark": etag})
 
     assert f'hx-get="/ops/executions/{top.id}/resume/"' in changed.content.decode()
     eventually(lambda: not pool_threads())

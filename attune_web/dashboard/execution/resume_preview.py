@@ -15,7 +15,7 @@ RERUNS_LISTED = 8
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ResumePreview:
     #: How many executions are reopened, or None if that was not worked out.
     count: int | None
     #: What runs again, in words, and how much more does.
@@ -25,16 +25,16 @@ class Forecast:
     is_wide: bool = False
 
 
-def of_resume(execution: Execution, from_step: int | None, supplying: bool) -> Forecast:
+def of_resume(execution: Execution, from_step: int | None, supplying: bool) -> ResumePreview:
     """It refuses as the resume would, unless there is too much to plan."""
     if _failures_around(execution, below=not supplying) > PLANNED_AT_MOST:
-        return Forecast(None, [] if from_step else _deepest_rerun(execution))
+        return ResumePreview(None, [] if from_step else _deepest_rerun(execution))
     if execution.status != Status.FAILED and _stopped_around(execution) > STOPPED_AT_MOST:
-        return Forecast(None, [], is_wide=True)
+        return ResumePreview(None, [], is_wide=True)
     result = None if supplying else operations.NOTHING
     plan = operations.plan_resume(execution.id, from_step=from_step, result=result)
     reruns = plan.reruns
-    return Forecast(len(plan.ids), reruns[:RERUNS_LISTED], len(reruns[RERUNS_LISTED:]))
+    return ResumePreview(len(plan.ids), reruns[:RERUNS_LISTED], len(reruns[RERUNS_LISTED:]))
 
 
 def _failures_around(execution: Execution, below: bool) -> int:

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from attune_web.cli.terminal.text import counted
+from attune_web.text import counted
 from executions import clock
 from executions.models import Execution
 from workflows.models import WorkflowStep

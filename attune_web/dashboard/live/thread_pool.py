@@ -27,7 +27,7 @@ _threads = 0
 _unfinished = 0
 
 
-class Borrower:
+class RequestExecutor:
     """Runs work in the pool as if in the request that makes it."""
 
     def __init__(self) -> None:

@@ -2,14 +2,14 @@
 
 import pytest
 
-from attune_web.dashboard.execution import forecasts
+from attune_web.dashboard.execution import resume_preview
 from tests.support import runs, trees
 from workflows import step, workflow
 
 
 @pytest.fixture
 def flows(monkeypatch):
-    monkeypatch.setattr(forecasts, "PLANNED_AT_MOST", 3)
+    monkeypatch.setattr(resume_preview, "PLANNED_AT_MOST", 3)
 
     @step(name="fetch")
     def fetch():
@@ -61,11 +61,11 @@ def test_a_resume_too_large_to_plan_is_refused_when_it_is_tried(site, ran, flows
 
 
 def test_a_wide_pause_is_counted_only_up_to_a_bound(site, monkeypatch):
-    monkeypatch.setattr(forecasts, "STOPPED_AT_MOST", 5)
+    monkeypatch.setattr(resume_preview, "STOPPED_AT_MOST", 5)
     top = trees.paused(6)
     assert "This reopens 6 executions" in dialog(site, top)["plan"]
 
-    monkeypatch.setattr(forecasts, "STOPPED_AT_MOST", 4)
+    monkeypatch.setattr(resume_preview, "STOPPED_AT_MOST", 4)
     assert "everything that was stopped with it" in dialog(site, top)["plan"]
     done = site.post(f"/executions/{top.id}/resume/").response["HX-Trigger"]
     assert "Resumed 6 executions" in done

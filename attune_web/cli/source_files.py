@@ -38,9 +38,9 @@ def behind(error: BaseException | None) -> set[Path]:
 def loadable(targets: Iterable[str]) -> set[Path]:
     """What `--load` and the installed apps offer now, new files included."""
     of_apps = _own(app.path for app in apps.get_app_configs())
-    places = [Path(target).absolute() for target in targets]
-    places += [app / name for app in of_apps for name in ("workflows", "workflows.py")]
-    return {file for place in places for file in _within(place)}
+    paths = [Path(target).absolute() for target in targets]
+    paths += [app / name for app in of_apps for name in ("workflows", "workflows.py")]
+    return {file for path in paths for file in _within(path)}
 
 
 def stamps(files: Iterable[Path]) -> dict[Path, int]:
@@ -52,10 +52,10 @@ def stamps(files: Iterable[Path]) -> dict[Path, int]:
     return found
 
 
-def _within(place: Path) -> Iterator[Path]:
-    if not place.is_dir():
-        yield place
-    for folder, folders, names in os.walk(place):
+def _within(path: Path) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+    for folder, folders, names in os.walk(path):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
         wanted = (name for name in names if name.endswith(SUFFIXES) and name[0] != ".")
         yield from (Path(folder, name) for name in wanted)

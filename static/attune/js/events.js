@@ -6,7 +6,7 @@
   // By each log's id, so that selecting another step starts afresh.
   const cursors = new Map();
   const turning = new Map();
-  let held = new Set();
+  let beingRead = new Set();
 
   const isBeingRead = (log) => {
     const selection = getSelection();
@@ -26,11 +26,11 @@
   });
 
   const follow = () => {
-    for (const log of logs()) if (!held.has(log.id)) log.scrollTop = log.scrollHeight;
+    for (const log of logs()) if (!beingRead.has(log.id)) log.scrollTop = log.scrollHeight;
   };
 
   document.addEventListener("attune:swapping", () => {
-    held = new Set(logs().filter(isBeingRead).map((log) => log.id));
+    beingRead = new Set(logs().filter(isBeingRead).map((log) => log.id));
   });
   document.addEventListener("attune:swapped", follow);
 

@@ -7,7 +7,7 @@ import httpx
 import pytest
 from django.contrib.auth.models import User
 
-from attune_web.dashboard.live import pushing, regions
+from attune_web.dashboard.live import regions, stream
 from executions.models import Execution
 from tests.browser.servers import AsgiServer
 from tests.support.callers import signed_in
@@ -19,7 +19,7 @@ from workflows.engine import operations
 @pytest.fixture
 def listen(transactional_db, monkeypatch):
     """Opens the stream of an execution's page, as one who has just loaded it."""
-    monkeypatch.setattr(pushing, "LIFE_SECONDS", 4 * PATIENCE_SECONDS)
+    monkeypatch.setattr(stream, "LIFE_SECONDS", 4 * PATIENCE_SECONDS)
     clients = {}
 
     def ask(client, path, headers):
@@ -61,16 +61,18 @@ def test_a_change_just_before_the_stream_opens_is_not_missed(listen):
 
 
 def test_streams_share_a_rendering_but_not_each_others_controls(listen, monkeypatch):
-    top, renderings, render = seed_one(status="waiting"), [], regions.Viewing.render
+    top, renderings, render = seed_one(status="waiting"), [], regions.PageRequest.render
     with listen(top) as one, listen(top, "superuser") as other, listen(top, "viewer") as plain:
         streams = (one, other, plain)
         assert [next(events) for events in streams] == [":"] * 3
-        monkeypatch.setattr(regions.Viewing, "render", lambda v: renderings.append(v) or render(v))
+        monkeypatch.setattr(
+            regions.PageRequest, "render", lambda v: renderings.append(v) or render(v)
+        )
         operations.pause(top.id)
         first, second, third = (next(events) for events in streams)
         assert len(renderings) == 2
     assert first["html"] == second["html"]
-    assert first["mark"] != second["mark"]
+    assert first["etag"] != second["etag"]
     assert 'id="top-resume"' in first["html"]
     assert "paused" in third["html"]
     assert 'id="top-resume"' not in third["html"]
@@ -80,7 +82,7 @@ def test_a_stream_ends_by_itself_and_the_next_checks_permission_again(listen, mo
     def revoke():
         User.objects.get(username="operator").user_permissions.clear()
 
-    monkeypatch.setattr(pushing, "LIFE_SECONDS", 0.1)
+    monkeypatch.setattr(stream, "LIFE_SECONDS", 0.1)
     top = seed_one(status="waiting")
     with listen(top) as events:
         assert list(events) == [":", {"renew": True}]

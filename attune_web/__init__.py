@@ -1,1 +1,1 @@
-"""The faces of the runtime: dashboard, admin, REST and command line."""
+"""Provides the dashboard, admin, REST API and command line."""

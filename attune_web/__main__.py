@@ -1,3 +1,5 @@
+"""Runs the command line as `python -m attune_web`."""
+
 import os
 import sys
 

@@ -1,3 +1,5 @@
+"""Configures the Django app, and registers its system checks."""
+
 from typing import Any
 
 from django.apps import AppConfig

@@ -1,4 +1,7 @@
-"""Credentials. Keys are stored as digests, so a copy of the database signs nobody in."""
+"""Stores API tokens, sign-in links and failed sign-ins.
+
+Keys are stored as digests, so a copy of the database signs nobody in.
+"""
 
 from django.conf import settings
 from django.db import models

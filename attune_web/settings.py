@@ -1,4 +1,4 @@
-"""The bundled settings. docs/settings.md lists the variables that they read."""
+"""Builds the bundled site's settings from the variables that docs/settings.md lists."""
 
 import logging
 from zoneinfo import ZoneInfo

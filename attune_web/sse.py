@@ -1,4 +1,4 @@
-"""The dashboard and the REST API send server-sent events through this response."""
+"""Makes the response in which the dashboard and the REST API send server-sent events."""
 
 from collections.abc import AsyncIterator, Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""Users' text on its way to a terminal."""
+"""Escapes users' text for a terminal, and puts counts into words."""
 
 import re
 

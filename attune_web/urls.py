@@ -1,4 +1,4 @@
-"""What a host project mounts: `path("ops/", include("attune_web.urls"))`."""
+"""Holds the routes that a host project mounts with `include("attune_web.urls")`."""
 
 from django.urls import URLPattern, URLResolver, include, path, re_path
 

@@ -1,3 +1,5 @@
+"""Finds the installed version of the package."""
+
 from importlib import metadata
 
 

@@ -1,3 +1,5 @@
+"""Defines the exceptions that workflows raise and catch."""
+
 from executions.errors import AttuneError, InvalidInput, WrongState
 
 

@@ -1,4 +1,4 @@
-"""A read-only admin whose actions call the runtime. Importing a module registers its pages."""
+"""Registers a read-only admin whose actions call the runtime's operations."""
 
 from attune_web.admin import catalog, executions, schedules, steps, workflows
 

@@ -1,4 +1,4 @@
-"""What all the admin's pages share: our permissions, no editing, and no full counts."""
+"""Gives every admin page our permissions, and turns off editing and full counts."""
 
 from collections.abc import Callable
 from functools import cached_property, wraps

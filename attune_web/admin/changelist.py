@@ -1,4 +1,4 @@
-"""The admin's use of the shared filters, and its actions on what they select."""
+"""Adds the shared filters and the bulk actions to the admin's lists."""
 
 from collections.abc import Iterable
 from datetime import timedelta

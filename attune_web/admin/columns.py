@@ -1,4 +1,4 @@
-"""Links, times and values, as the admin shows them."""
+"""Formats links, times and values for the admin."""
 
 import json
 from collections.abc import Callable

@@ -1,3 +1,5 @@
+"""Shows executions in the admin."""
+
 from typing import Any, ClassVar
 
 from django.contrib import admin

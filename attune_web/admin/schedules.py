@@ -1,3 +1,5 @@
+"""Shows schedules in the admin, with actions to pause, resume and fire them."""
+
 from typing import Any, ClassVar
 
 from django.contrib import admin, messages

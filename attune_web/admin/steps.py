@@ -1,3 +1,5 @@
+"""Shows steps in the admin."""
+
 import re
 from typing import Any, ClassVar
 

@@ -1,3 +1,5 @@
+"""Shows workflow executions in the admin."""
+
 from typing import Any, ClassVar
 
 from django.contrib import admin

@@ -1,1 +1,1 @@
-"""The REST API. Nothing here reads the host's REST_FRAMEWORK or SPECTACULAR_SETTINGS."""
+"""Serves the REST API, whatever the host's REST_FRAMEWORK and SPECTACULAR_SETTINGS say."""

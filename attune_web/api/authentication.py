@@ -1,4 +1,4 @@
-"""Who is calling, and whether they may."""
+"""Authenticates a request by token or session, and checks its permissions."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What a handler takes and gives. Requests, replies and the OpenAPI document all follow it."""
+"""Declares a handler's request and reply, for validation and for the OpenAPI document."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

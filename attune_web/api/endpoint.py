@@ -1,4 +1,4 @@
-"""The base of every route. It names each policy, so that none is taken from the host."""
+"""Defines the base view, which sets every DRF policy so that none comes from the host."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn

@@ -1,4 +1,4 @@
-"""Every refusal is a JSON object with a `detail`. A 400 also has its messages by field."""
+"""Turns exceptions into JSON replies with a `detail`, and for a 400 the messages by field."""
 
 import logging
 from collections.abc import Iterator

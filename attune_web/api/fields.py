@@ -1,4 +1,4 @@
-"""Serializer fields that write the same JSON under any host settings."""
+"""Defines serializer fields that write the same JSON under any host settings."""
 
 import math
 from datetime import UTC, datetime

@@ -1,4 +1,4 @@
-"""The OpenAPI document, made from the routes' contracts."""
+"""Builds the OpenAPI document from the routes' contracts."""
 
 import inspect
 import re

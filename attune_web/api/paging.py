@@ -1,4 +1,4 @@
-"""Cursor paging, by a column that is unique within the list."""
+"""Pages a list with a cursor, by a column that is unique within the list."""
 
 import re
 from collections.abc import Callable, Sequence

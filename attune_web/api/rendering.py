@@ -1,4 +1,4 @@
-"""Replies are strict JSON, whatever the client accepts."""
+"""Renders every reply as strict JSON, whatever the client accepts."""
 
 import json
 from collections.abc import Iterable

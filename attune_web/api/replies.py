@@ -1,4 +1,7 @@
-"""What clients get. A list's rows read no value column."""
+"""Defines the serializers of replies.
+
+Those for a list's rows read no value column.
+"""
 
 from typing import Any
 

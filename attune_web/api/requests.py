@@ -1,4 +1,4 @@
-"""What clients send: bodies and query strings."""
+"""Defines the serializers of request bodies and query strings."""
 
 from typing import Any
 

@@ -1,3 +1,5 @@
+"""Lists the REST API's routes."""
+
 from django.urls import path
 
 from attune_web.api.views import (

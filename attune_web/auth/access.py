@@ -1,4 +1,4 @@
-"""Who may look and who may act. Every face asks here, whatever the host's own defaults are."""
+"""Decides who may view and who may operate, for every face."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Asks `ATTUNE["ACCESS_CHECK"]`, the host's own test of a caller who has the permissions."""
+"""Calls `ATTUNE["ACCESS_CHECK"]`, the host's own test of a user who has the permissions."""
 
 import copy
 import logging

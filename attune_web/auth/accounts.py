@@ -1,4 +1,4 @@
-"""Users that the command line makes, whatever the user model is."""
+"""Finds and creates users for the command line, whatever the user model is."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The Content-Security-Policy of our pages, which does not depend on the host's middleware."""
+"""Sets our pages' Content-Security-Policy without relying on the host's middleware."""
 
 from urllib.parse import urlsplit
 

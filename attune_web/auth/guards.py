@@ -1,4 +1,4 @@
-"""View decorators that need nothing from the host beyond sessions and authentication.
+"""Provides view decorators that need only sessions and authentication from the host.
 
 Each works on `def` and `async def` views, checks CSRF, sets `request.htmx`, and exempts the view
 from `ATOMIC_REQUESTS`: operations make their own transactions, and a page needs none.

@@ -1,4 +1,7 @@
-"""API tokens. A token stands for its user, with whatever permissions that user has at the time."""
+"""Creates, looks up and revokes API tokens.
+
+A token stands for its user, with whatever permissions that user has at the time.
+"""
 
 import hashlib
 import secrets

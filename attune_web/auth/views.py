@@ -1,3 +1,5 @@
+"""Signs users in and out."""
+
 import math
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""System checks, which name whatever a project's settings lack. docs/embedding.md lists them."""
+"""Registers the system checks that docs/embedding.md lists."""
 
 from collections.abc import Callable, Iterable
 from functools import cache

@@ -1,4 +1,4 @@
-"""Checks of the ATTUNE settings dict."""
+"""Checks the ATTUNE settings dict."""
 
 import math
 import os

@@ -1,4 +1,4 @@
-"""Checks of the default database's settings. None of them opens a connection."""
+"""Checks the default database's settings, without opening a connection."""
 
 import re
 from collections.abc import Iterator

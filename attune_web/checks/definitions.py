@@ -1,4 +1,7 @@
-"""Names what discovery found wrong. Only warnings, because one bad file stops no other."""
+"""Reports the files that discovery could not load.
+
+These are only warnings, because one bad file stops no other.
+"""
 
 from collections.abc import Iterator
 

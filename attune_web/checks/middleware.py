@@ -1,4 +1,4 @@
-"""Checks of `ATTUNE["MIDDLEWARE"]`."""
+"""Checks `ATTUNE["MIDDLEWARE"]`."""
 
 from collections.abc import Iterator
 

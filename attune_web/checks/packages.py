@@ -1,4 +1,4 @@
-"""Faults that stop Django from importing the models, and so cannot wait for the system checks."""
+"""Finds faults that stop Django from importing the models, before system checks can run."""
 
 from collections.abc import Iterator
 from importlib import metadata

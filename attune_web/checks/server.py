@@ -1,4 +1,4 @@
-"""Checks that ask the PostgreSQL server. Django runs them in `migrate` and `check --database`."""
+"""Checks the PostgreSQL server's settings, during `migrate` and `check --database`."""
 
 from collections.abc import Sequence
 from typing import Any

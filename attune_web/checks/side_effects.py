@@ -1,4 +1,4 @@
-"""Checks of what installing Attune changes for the host's own queries."""
+"""Warns of what installing Attune changes for the host's own queries."""
 
 from collections.abc import Iterable, Iterator
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""Checks of what the pages need."""
+"""Checks that the project has the apps, middleware and templates that the pages need."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""The `attune-web` command, and what its subcommands in `attune_web.cli.commands` share."""
+"""Provides the `attune-web` command."""
 
 import sys
 from typing import NoReturn

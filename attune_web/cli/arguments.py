@@ -1,4 +1,4 @@
-"""Arguments that several subcommands take."""
+"""Defines the arguments that several subcommands take."""
 
 import getpass
 import json

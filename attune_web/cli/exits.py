@@ -1,4 +1,4 @@
-"""How a command ends: on a signal, on a failure, and in spite of threads that will not."""
+"""Ends a command on a signal or a failure, even if one of its threads is stuck."""
 
 import io
 import os

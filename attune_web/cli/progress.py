@@ -1,4 +1,7 @@
-"""What `run` shows on stderr: a live tree on a terminal, and elsewhere only what holds it up."""
+"""Shows the progress of `run` on stderr.
+
+A terminal gets a live tree. Anything else gets only what holds the run up.
+"""
 
 import shlex
 import time

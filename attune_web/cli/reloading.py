@@ -1,4 +1,4 @@
-"""`worker --reload`: runs the same command in a child process, and replaces it when code changes.
+"""Runs `worker --reload` in a child process, which it replaces when code changes.
 
 The old child has stopped before the new one starts. Django's reloader is not used because it
 kills its child, whose executions would then wait for their leases to run out.

@@ -1,4 +1,4 @@
-"""The web server behind `serve` and `demo`."""
+"""Runs the web server for `serve` and `demo`."""
 
 import asyncio
 import socket

@@ -1,4 +1,4 @@
-"""The files that a developer may edit: those outside Python itself and its installed packages."""
+"""Finds the files that `--reload` watches: those outside Python and installed packages."""
 
 import os
 import sys

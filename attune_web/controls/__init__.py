@@ -1,1 +1,1 @@
-"""What the faces add to the runtime's operations: bulk changes and warnings on signals."""
+"""Adds bulk changes and warnings about signals to the runtime's operations."""

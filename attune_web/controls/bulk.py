@@ -1,4 +1,4 @@
-"""One operation over many executions, chosen by id or by filter."""
+"""Applies one operation to many executions, chosen by id or by filter."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial

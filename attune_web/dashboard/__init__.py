@@ -1,1 +1,1 @@
-"""The pages: server-rendered, and kept up to date in place."""
+"""Serves the dashboard's pages, which are rendered on the server and update in place."""

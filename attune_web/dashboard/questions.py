@@ -1,4 +1,4 @@
-"""The questions that wait for a person."""
+"""Finds the questions that wait for a person."""
 
 from dataclasses import dataclass
 from functools import cached_property

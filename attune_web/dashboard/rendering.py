@@ -1,4 +1,4 @@
-"""What every view of the dashboard does on its way in and out."""
+"""Provides the decorators and template functions that all the dashboard's views use."""
 
 from collections.abc import Callable
 from functools import wraps

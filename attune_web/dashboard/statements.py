@@ -1,4 +1,4 @@
-"""The dashboard's hand-written SQL: one bounded look into an index for each row on the screen.
+"""Holds the dashboard's hand-written SQL, which makes one bounded index scan for each row shown.
 
 Through the ORM each would be a query per row. `executions.db.sql` explains the notation.
 """

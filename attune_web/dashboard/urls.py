@@ -1,3 +1,5 @@
+"""Lists the dashboard's routes."""
+
 from django.urls import path, re_path
 
 from attune_web.dashboard.views import (

@@ -1,1 +1,1 @@
-"""The examples that `attune-web demo` runs. It loads every file in this folder."""
+"""Holds the examples that `attune-web demo` runs, which loads every file in this folder."""

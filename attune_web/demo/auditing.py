@@ -1,4 +1,4 @@
-"""The actions of the task graph in audit_package.yaml."""
+"""Defines the actions of the task graph in audit_package.yaml."""
 
 from attune_web.demo import library
 from workflows import action

@@ -1,4 +1,4 @@
-"""A tree five executions deep: the library, its shelves, their packages, modules and docstrings."""
+"""Shows a tree five executions deep: the library, shelves, packages, modules and docstrings."""
 
 import ast
 import logging

@@ -1,4 +1,4 @@
-"""What the examples work on: the source files of this Python's standard library."""
+"""Reads the source files of this Python's standard library, on which the examples work."""
 
 import ast
 import sysconfig

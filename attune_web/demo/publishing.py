@@ -1,4 +1,4 @@
-"""A workflow that waits for a person."""
+"""Shows a workflow that waits for a person."""
 
 import pydantic
 

@@ -1,4 +1,4 @@
-"""Two workflows with staged faults: one that retries outlast, and one that needs a resume."""
+"""Shows two workflows with staged faults: one that retries outlast, and one that needs a resume."""
 
 import hashlib
 import io

@@ -1,4 +1,4 @@
-"""A dataflow that drafts an announcement, and revises it until the review approves."""
+"""Shows a dataflow that drafts an announcement, and revises it until the review approves."""
 
 from dataclasses import dataclass
 

@@ -1,1 +1,1 @@
-"""The health check and the metrics."""
+"""Serves the health check and the metrics."""

@@ -1,3 +1,5 @@
+"""Serves the health check."""
+
 from django.db import Error
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.cache import never_cache

@@ -1,4 +1,4 @@
-"""Prometheus metrics. They are read from the database, so one scrape covers every process."""
+"""Serves Prometheus metrics from the database, so that one scrape covers every process."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""Word of what has changed in the database, from one watcher per process.
+"""Tells subscribers what has changed in the database, from one watcher in each process.
 
     with Subscription(root_id) as subscription:
         changes = await subscription.anext(timeout=15)    # or, in a thread: .next(timeout=15)

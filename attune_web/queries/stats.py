@@ -1,4 +1,4 @@
-"""Counts over many executions, each taken from an index or from a bounded sample."""
+"""Counts executions, each time from an index or from a bounded sample."""
 
 import statistics
 from collections import defaultdict

@@ -1,1 +1,1 @@
-"""The bundled Django project, which the `attune-web` command runs."""
+"""Holds the bundled Django project, which the `attune-web` command runs."""

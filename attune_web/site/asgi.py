@@ -1,4 +1,4 @@
-"""The bundled site, for your own ASGI server."""
+"""Exposes the bundled site to your own ASGI server."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""The bundled settings that do not depend on the environment."""
+"""Holds the bundled settings that do not depend on the environment."""
 
 DEBUG = False
 ROOT_URLCONF = "attune_web.site.urls"

@@ -1,4 +1,4 @@
-"""Reads the ATTUNE_ variables. One that is empty counts as not set."""
+"""Reads the ATTUNE_ variables, counting an empty one as not set."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The folder ATTUNE_HOME, which holds the SQLite file and the secret key."""
+"""Manages the folder ATTUNE_HOME, which holds the SQLite file and the secret key."""
 
 import os
 import secrets

@@ -1,4 +1,7 @@
-"""The bundled logging: the runtime stores a step's INFO lines, and the terminal shows trouble."""
+"""Configures the bundled site's logging.
+
+The runtime stores a step's INFO lines, and the terminal shows trouble.
+"""
 
 import logging
 import sys

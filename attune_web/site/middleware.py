@@ -1,4 +1,4 @@
-"""The bundled site's own middleware. A host project needs none of it."""
+"""Holds the bundled site's own middleware, which a host project does not need."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Static files with DEBUG off and no `collectstatic`."""
+"""Serves static files with DEBUG off and no `collectstatic`."""
 
 from pathlib import Path
 from typing import Any, TypeVar

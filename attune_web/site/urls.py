@@ -1,3 +1,5 @@
+"""Lists the bundled site's routes."""
+
 from django.contrib import admin
 from django.urls import include, path
 from django.views.generic import RedirectView

@@ -1,4 +1,4 @@
-"""The bundled site, for your own WSGI server."""
+"""Exposes the bundled site to your own WSGI server."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""What the dashboard's templates need beyond Django's own tags."""
+"""Defines the template tags and filters of the dashboard."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The project's Celery app, and one thread's connection to its broker."""
+"""Finds the project's Celery app, and holds one thread's connection to its broker."""
 
 import logging
 import time

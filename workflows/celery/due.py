@@ -1,4 +1,4 @@
-"""Which executions a message is worth sending for."""
+"""Finds the executions that are worth sending a message for."""
 
 from executions import clock, db
 from executions.db import statements

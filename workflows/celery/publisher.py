@@ -1,4 +1,4 @@
-"""Sends what this process has just made ready, from a thread that nobody has to wait for."""
+"""Sends newly ready executions to the broker, from a thread that nobody has to wait for."""
 
 import logging
 import os

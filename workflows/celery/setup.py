@@ -1,4 +1,4 @@
-"""What setting `CELERY_APP` does to every process of the project."""
+"""Prepares every process of a project that sets `CELERY_APP`."""
 
 import atexit
 from importlib import import_module

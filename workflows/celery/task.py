@@ -1,4 +1,4 @@
-"""The one Celery task, and the life of its host in each process of a worker's pool."""
+"""Defines the one Celery task, and starts and stops its host in each pool process."""
 
 import contextvars
 import logging

@@ -1,4 +1,7 @@
-"""Sends executions as their timers fall due. Celery's ETA is not used: Redis repeats those."""
+"""Sends executions as their timers fall due.
+
+Celery's ETA is not used, because Redis repeats such messages.
+"""
 
 from datetime import timedelta
 

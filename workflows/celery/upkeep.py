@@ -1,4 +1,4 @@
-"""The one process beside Celery's: timers, timeouts, rescue, schedules, retention, re-sending."""
+"""Runs timers, timeouts, rescue, schedules, pruning and re-sending beside Celery's workers."""
 
 import threading
 from collections.abc import Callable, Iterator

@@ -1,1 +1,1 @@
-"""The `core.*` actions, which are always registered."""
+"""Defines the `core.*` actions, which are always registered."""

@@ -1,3 +1,5 @@
+"""Defines `core.echo`, `core.noop`, `core.sleep` and `core.ask`."""
+
 from typing import Annotated, Any
 
 from jsonschema import Draft202012Validator, SchemaError

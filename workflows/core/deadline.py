@@ -1,4 +1,4 @@
-"""One time limit for a whole HTTP exchange. httpx has one only for each read and write."""
+"""Sets one time limit for a whole HTTP exchange, where httpx limits each read and write."""
 
 import contextvars
 import socket

@@ -1,4 +1,4 @@
-"""One HTTP exchange, bounded in hosts, redirects, time and size."""
+"""Makes one HTTP exchange, with limits on hosts, redirects, time and size."""
 
 import json
 import re

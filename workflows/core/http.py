@@ -1,3 +1,5 @@
+"""Defines `core.http_request`."""
+
 import base64
 from typing import Annotated, Any, Literal
 

@@ -1,1 +1,1 @@
-"""Cron schedules: declared in code, kept in the database, and fired by any worker."""
+"""Fires cron schedules, which are declared in code and kept in the database."""

@@ -1,4 +1,4 @@
-"""What an operator does to a schedule. Every face calls these."""
+"""Pauses, resumes and fires schedules, for every face and for your own code."""
 
 from collections.abc import Callable
 from typing import TypeVar

@@ -1,4 +1,4 @@
-"""When a cron expression falls due in a time zone. All times in and out are UTC."""
+"""Computes when a cron expression falls due in a time zone, taking and giving times in UTC."""
 
 from collections import deque
 from collections.abc import Iterator

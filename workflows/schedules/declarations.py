@@ -1,4 +1,4 @@
-"""`schedule`, and the schedules that this process has declared."""
+"""Defines `schedule`, and keeps the schedules that this process has declared."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal

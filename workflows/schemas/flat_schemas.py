@@ -1,4 +1,7 @@
-"""Attune's flat schemas, which map each field's name to a JSON Schema with a few more keys."""
+"""Converts Attune's flat schemas to JSON Schema.
+
+A flat schema maps each field's name to a JSON Schema with a few more keys.
+"""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Regular expressions that match in linear time, on the Rust engine that Pydantic ships."""
+"""Matches regular expressions in linear time, on the Rust engine that Pydantic ships."""
 
 from functools import lru_cache
 

@@ -1,4 +1,4 @@
-"""How messages spell things: the word that was probably meant, and values as JSON has them."""
+"""Helps error messages to suggest the word that was meant, and to write values as JSON."""
 
 import ast
 import difflib

@@ -1,1 +1,1 @@
-"""The worker: claims executions, keeps their leases, and hands them to their drivers."""
+"""Claims executions, keeps their leases, and hands them to their drivers."""

@@ -1,4 +1,4 @@
-"""The embedded worker."""
+"""Defines `Worker`, which runs executions on threads of this process."""
 
 import os
 import threading

@@ -1,4 +1,4 @@
-"""Runs one claim from start to finish. Nothing that the execution does gets out of here."""
+"""Runs one claim from start to finish, and contains whatever the execution raises."""
 
 import logging
 from contextlib import suppress

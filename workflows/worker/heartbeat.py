@@ -1,4 +1,4 @@
-"""Looks after a process's claims from threads of its own, so that user code cannot starve them."""
+"""Renews leases and watches for cancels, on threads that user code cannot starve."""
 
 import logging
 import threading

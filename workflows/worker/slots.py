@@ -1,4 +1,4 @@
-"""The embedded worker's threads, and the count of how many executions it may still take."""
+"""Runs the embedded worker's threads, and counts how many executions it may still take."""
 
 import contextvars
 import queue

@@ -1,4 +1,4 @@
-"""The duties that every worker shares, for all executions and not only those that it can run."""
+"""Runs the periodic duties that all workers share: timeouts, rescue, schedules and pruning."""
 
 import time
 from datetime import timedelta

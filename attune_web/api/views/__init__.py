@@ -1,1 +1,1 @@
-"""One module for each resource."""
+"""Holds the REST API's views, in one module for each resource."""

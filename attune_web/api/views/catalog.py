@@ -1,3 +1,5 @@
+"""Lists definitions and workers."""
+
 from rest_framework.request import Request
 from rest_framework.response import Response
 

@@ -1,3 +1,5 @@
+"""Cancels, pauses, resumes, reruns and signals executions, singly or in bulk."""
+
 from rest_framework.request import Request
 from rest_framework.response import Response
 

@@ -1,4 +1,4 @@
-"""The OpenAPI document, and a browser for it that asks nothing of another host."""
+"""Serves the OpenAPI document, and a Swagger UI that loads nothing from another host."""
 
 from importlib import resources
 from typing import Any

@@ -1,3 +1,5 @@
+"""Starts, lists and reads executions."""
+
 from functools import partial
 from typing import Any
 

@@ -1,3 +1,5 @@
+"""Lists, pauses, resumes and fires schedules."""
+
 from rest_framework.request import Request
 from rest_framework.response import Response
 

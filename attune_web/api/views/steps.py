@@ -1,3 +1,5 @@
+"""Lists and reads an execution's steps."""
+
 from typing import Any
 
 from rest_framework.request import Request

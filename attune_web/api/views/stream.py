@@ -1,4 +1,4 @@
-"""Server-sent events: each execution that changes, as its row in a list."""
+"""Sends the row of each execution that changes as a server-sent event."""
 
 import math
 import time

@@ -1,1 +1,1 @@
-"""Signing in, with a password or a one-time link."""
+"""Supports signing in with a password or a one-time link."""

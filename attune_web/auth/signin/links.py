@@ -1,4 +1,4 @@
-"""Links that sign a user in once, within `SIGN_IN_LINK_SECONDS`."""
+"""Creates and redeems links that sign a user in once, within `SIGN_IN_LINK_SECONDS`."""
 
 from typing import Any
 from urllib.parse import urljoin, urlsplit

@@ -1,4 +1,4 @@
-"""Where people sign in: at the host project's own page, or at our password form."""
+"""Chooses where people sign in: at the host project's own page, or at our password form."""
 
 from urllib.parse import unquote, urlsplit
 

@@ -1,4 +1,4 @@
-"""Who is signed in to our pages.
+"""Keeps track of who is signed in to our pages.
 
 That is the host's `request.user`, unless our form or a link has signed someone in. In a host
 project such a sign-in is kept under a session key of our own, where the host's views and admin

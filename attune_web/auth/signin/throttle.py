@@ -1,4 +1,4 @@
-"""Slows the guessing of passwords. The counts are in the database, so all processes share them."""
+"""Slows the guessing of passwords, with counts that all processes share in the database."""
 
 import unicodedata
 from datetime import timedelta

@@ -1,4 +1,6 @@
-"""One module for each subcommand, named after it. Its docstring is its help, and it has:
+"""Holds one module for each subcommand, named after it.
+
+A module's docstring is its help, and it has:
 
 - `EXAMPLES`: command lines, in which `{prog}` stands for `attune-web` or `manage.py attune`;
 - `add_arguments(parser)`;

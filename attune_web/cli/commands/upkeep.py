@@ -1,4 +1,4 @@
-"""Keep time for Celery workers.
+"""Run timers, timeouts and schedules when Celery is the engine.
 
 It sends timers, enforces timeouts, rescues the work of lost workers, fires schedules, prunes, and
 sends lost messages again. It runs no workflow, but needs the same code as the workers. Embedded

@@ -1,1 +1,1 @@
-"""Writes answers, progress and trees to a terminal."""
+"""Writes answers and trees to a terminal."""

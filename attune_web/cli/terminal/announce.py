@@ -1,4 +1,4 @@
-"""What a long-running command says once it is up."""
+"""Prints what a long-running command says as it starts and stops."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Draws an outline for a terminal. Text is never parsed as markup."""
+"""Draws an outline for a terminal, never parsing text as markup."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""An execution's or a step's state, in words."""
+"""Formats statuses, durations and waits for a terminal."""
 
 from datetime import datetime
 from typing import Any

@@ -1,4 +1,4 @@
-"""A subtree as nodes, executions and steps together: all of it, or the part that matters most."""
+"""Reads a subtree's executions and steps as nodes, either whole or as an excerpt."""
 
 from __future__ import annotations
 

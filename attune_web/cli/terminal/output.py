@@ -1,4 +1,4 @@
-"""Answers go to stdout, and everything else to stderr."""
+"""Writes answers to stdout, and everything else to stderr."""
 
 import json
 import sys

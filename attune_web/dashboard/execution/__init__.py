@@ -1,1 +1,1 @@
-"""The parts of an execution's page."""
+"""Builds the parts of an execution's page."""

@@ -1,4 +1,4 @@
-"""How URLs and the page's script name a place in a tree."""
+"""Parses and writes addresses, by which URLs and scripts name an execution or a step."""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The line of ancestors above an execution, light enough to read for a chain of any depth."""
+"""Reads an execution's ancestors for its breadcrumbs, cheaply at any depth."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""Which controls are worth showing. The operations themselves decide what is allowed."""
+"""Chooses which buttons an execution or a step shows.
+
+The operations themselves decide what is allowed.
+"""
 
 from dataclasses import dataclass
 

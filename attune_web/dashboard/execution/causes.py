@@ -1,4 +1,4 @@
-"""The place in a subtree that the person on call should look at first."""
+"""Finds the execution and step where a subtree's failure began."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A window on the log lines or the ledger of a subtree, an execution or a step."""
+"""Reads a page of the log lines or the ledger of a subtree, an execution or a step."""
 
 from dataclasses import dataclass
 

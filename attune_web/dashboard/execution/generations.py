@@ -1,4 +1,4 @@
-"""A page of a dataflow's table of generations."""
+"""Builds a page of a dataflow's table of generations."""
 
 import json
 from dataclasses import dataclass

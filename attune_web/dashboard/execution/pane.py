@@ -1,4 +1,4 @@
-"""The detail pane: everything about the selected execution or step."""
+"""Gathers what the detail pane shows about the selected execution or step."""
 
 import hashlib
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Why an execution is not moving, in words."""
+"""Explains in words why an execution is not moving."""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""What a resume would do, for the dialog that asks whether to do it."""
+"""Works out what a resume would do, for the dialog that confirms it."""
 
 from dataclasses import dataclass
 

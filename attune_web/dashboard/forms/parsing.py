@@ -1,4 +1,4 @@
-"""From what a person has typed to data."""
+"""Parses what a person has typed into JSON, numbers and ids."""
 
 import json
 from typing import Any

@@ -1,4 +1,7 @@
-"""Forms made from a JSON Schema. They turn text into data; the operation checks the data."""
+"""Makes a Django form from a JSON Schema.
+
+The form turns text into data, and the operation checks the data.
+"""
 
 import json
 from typing import Any

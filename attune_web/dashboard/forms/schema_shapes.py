@@ -1,4 +1,4 @@
-"""What one value of a JSON Schema looks like, as far as its field needs to know."""
+"""Reduces the JSON Schema of one value to what its form field needs to know."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""An ETag says which state of the database a viewer's page shows, and that they were let see it."""
+"""Signs and checks ETags, which say what state a page shows and that its viewer may see it."""
 
 import hashlib
 

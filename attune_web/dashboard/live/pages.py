@@ -1,4 +1,4 @@
-"""Pages that keep themselves up to date.
+"""Turns a view into a live page, which keeps itself up to date.
 
 A live page is made of regions. Its script asks for the same URL again, with the ETag and digests
 that it was last given. If the ETag still stands the answer is 204, with nothing read but the state

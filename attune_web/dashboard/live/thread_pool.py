@@ -1,4 +1,4 @@
-"""A few threads that answer the refreshes of live pages under ASGI.
+"""Answers the refreshes of live pages on a few long-lived threads, under ASGI.
 
 There Django gives each request a new thread and so a new connection, and one change concerns every
 viewer at once. These threads keep their connections for as long as there is more to do.

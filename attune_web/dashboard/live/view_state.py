@@ -1,4 +1,4 @@
-"""How a viewer has arranged the page. Its script sends this with every refresh."""
+"""Reads what a viewer has expanded, paged to and pinned, which each refresh sends."""
 
 from typing import Annotated, Self
 

@@ -1,1 +1,1 @@
-"""One module for each page, and for what its script asks for."""
+"""Holds the dashboard's views, in one module for each page."""

@@ -1,4 +1,4 @@
-"""One operation on the ticked rows of the list, or on all that its filters match."""
+"""Applies one operation to the list's ticked rows, or to all that its filters match."""
 
 from typing import Any
 from urllib.parse import urlsplit

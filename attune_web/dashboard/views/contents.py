@@ -1,4 +1,4 @@
-"""What is too large for a page: a whole value, the preview of a large one, a whole log line."""
+"""Serves what is too large for a page: a whole value, its preview, or a whole log line."""
 
 import json
 

@@ -1,4 +1,7 @@
-"""The controls. GET gives a dialog that says what would happen; POST does it."""
+"""Serves the dialogs that cancel, pause, resume, rerun and signal an execution.
+
+GET says what would happen, and POST does it.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""The execution page."""
+"""Serves an execution's page."""
 
 from django.http import HttpRequest
 

@@ -1,4 +1,4 @@
-"""The list of executions."""
+"""Serves the list of executions."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The inbox, and answers to its questions."""
+"""Serves the inbox, and takes answers to its questions."""
 
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_POST

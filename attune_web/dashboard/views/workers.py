@@ -1,4 +1,4 @@
-"""Who is alive, what each holds and serves, and what waits in the queues."""
+"""Serves the page of workers and queues."""
 
 from collections import defaultdict
 

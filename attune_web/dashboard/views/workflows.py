@@ -1,4 +1,4 @@
-"""The definitions: how each has been doing, its graph and schedules, and a form to start it."""
+"""Serves the pages of definitions, with their statistics, graphs, schedules and start forms."""
 
 from collections import defaultdict
 

@@ -1,1 +1,1 @@
-"""Small pieces of markup that several pages share."""
+"""Builds small pieces of markup that several pages share."""

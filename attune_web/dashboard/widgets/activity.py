@@ -1,4 +1,4 @@
-"""The small chart above the list: when the newest matching executions began, and how they went."""
+"""Builds the chart above the list, of when the newest executions began and how they went."""
 
 from collections import Counter
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Values as foldable markup. Only so much is drawn; the rest is in the download."""
+"""Renders the beginning of a value as collapsible markup."""
 
 import json
 from typing import Any

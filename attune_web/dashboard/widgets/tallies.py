@@ -1,4 +1,4 @@
-"""Counts by status, and the small bar that draws them."""
+"""Counts executions by status, for the small bar that draws the counts."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Times as markup that never goes stale: the page's script words them, and keeps them current."""
+"""Renders times and durations as markup that the page's script keeps current."""
 
 from datetime import UTC, datetime
 

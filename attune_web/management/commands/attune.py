@@ -1,3 +1,5 @@
+"""Runs the subcommands as `manage.py attune`."""
+
 from argparse import Namespace
 from typing import Any
 

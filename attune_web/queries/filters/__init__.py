@@ -1,4 +1,4 @@
-"""The one set of filters behind every list of executions, in every face."""
+"""Filters executions in the same way for every face."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The filters, and how they are read from a query string or a dict."""
+"""Defines the filters, and reads them from a query string or a dict."""
 
 from collections.abc import Mapping
 from datetime import UTC

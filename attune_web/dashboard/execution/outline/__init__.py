@@ -1,1 +1,1 @@
-"""The tree of executions and steps, as a bounded list of rows."""
+"""Turns a tree of executions and steps into a bounded list of rows."""

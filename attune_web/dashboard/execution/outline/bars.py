@@ -1,4 +1,4 @@
-"""Each row's bar: when it worked, when its children did, and when it waited.
+"""Computes each row's timeline bar: when it worked, when its children did, and when it waited.
 
 A bar is text such as `w0 h120 w400 450`: each stretch's kind and start, and then the end unless
 it still goes on, in milliseconds from the top's creation. The page's script scales it.

@@ -1,5 +1,7 @@
-"""The executions that one step started. There may be a hundred thousand, so statuses are read
-from the (status, path, id) index: siblings share a path, and a batch has a run of their ids.
+"""Counts and lists the executions that one step started.
+
+There may be a hundred thousand, so statuses are read from the (status, path, id) index: siblings
+share a path, and a batch has a run of their ids.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Decides which rows are unfolded: the viewer's, the way to the anchor, and then what fits."""
+"""Decides which rows are expanded: the viewer's, the way to the anchor, and then what fits."""
 
 import heapq
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Which of a level's siblings are shown: all of a few, a page of many, or an overview."""
+"""Chooses which siblings are shown: all of a few, a page of many, or an overview."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The kinds of row, and the levels that each has below it."""
+"""Defines the tree's nodes, and the levels that each has below it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

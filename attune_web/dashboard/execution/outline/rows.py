@@ -1,4 +1,4 @@
-"""From unfolded nodes to the flat list of rows that the template draws."""
+"""Flattens expanded nodes into the list of rows that the template draws."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The tree cut down to what has a status or a name, with each match under its ancestors."""
+"""Filters the tree by status or name, keeping each match under its ancestors."""
 
 from django.db.models import Q
 

@@ -1,1 +1,1 @@
-"""A task graph or a dataflow, laid out for SVG."""
+"""Lays out a task graph or a dataflow for SVG."""

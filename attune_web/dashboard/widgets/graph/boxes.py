@@ -1,4 +1,4 @@
-"""Where each node stands in its layer, and each lane by which an edge passes through one."""
+"""Positions the nodes in each layer, and the lanes by which edges cross it."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Which layer each node stands in, counted from the top."""
+"""Assigns each node to a layer, counted from the top."""
 
 from graphlib import TopologicalSorter
 

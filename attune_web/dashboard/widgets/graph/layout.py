@@ -1,5 +1,7 @@
-"""Lays a picture out in layers from top to bottom. An edge that spans layers gets a lane of its
-own through them, and an edge that closes a loop runs back up in the same way.
+"""Lays a picture out in layers from top to bottom.
+
+An edge that spans layers gets a lane of its own through them, and an edge that closes a loop runs
+back up in the same way.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The curve of each edge, and the index of its label."""
+"""Computes the curve of each edge, and the position of its label."""
 
 from collections import defaultdict
 from dataclasses import dataclass

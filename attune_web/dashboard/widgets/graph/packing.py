@@ -1,4 +1,4 @@
-"""Places things in a row, as near to where they wish to be as they can without overlapping."""
+"""Positions things in a row, as near to their ideal positions as they can be without overlap."""
 
 from collections.abc import Sequence
 from itertools import pairwise

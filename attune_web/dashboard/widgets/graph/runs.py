@@ -1,4 +1,4 @@
-"""The picture of one run."""
+"""Gets the picture of one run."""
 
 from dataclasses import replace
 

@@ -8,7 +8,10 @@ OWN_FRAMES = 8
 _FRAME = re.compile(r'^[ |]*File "(.+)", line (\d+), in (.+)$(?:\n[ |]{4,}(?!File ")(\S.*))?', re.M)
 _NOT_OWN = re.compile(
     r"^<|/(site|dist)-packages/(?!attune_web/demo/)|/[lL]ib/python3[^/]*/(?!site-packages)"
-    r"|/workflows/(actions|code|runtime|graph|dataflow|celery)/[a-z_]+\.py$"
+    r"|/workflows/(actions|authoring|celery|code|connections|context|dataflow|definitions|engine"
+    r"|graph|processes|worker)/[a-z_]+\.py$"
+    # Tracebacks that an earlier release stored have these.
+    r"|/workflows/runtime/[a-z_]+\.py$"
     r"|/workflows/(definitions|steps|functions|context|callers|results|threads|handles)\.py$"
 )
 

@@ -1,16 +1,20 @@
-"""Refusals. Each message names its cause and is fit to show to a person."""
+"""Defines the base exceptions, whose messages name their cause and are fit to show to a person."""
 
 
 class AttuneError(Exception):
-    pass
+    """The base class of the errors that Attune raises."""
 
 
 class NotFound(AttuneError, LookupError):
-    pass
+    """No execution has that id, or no schedule has that name. It may have been pruned."""
 
 
 class InvalidInput(AttuneError, ValueError):
-    """`fields` maps each offending field to what is wrong with it."""
+    """Parameters, a signal's payload or an option are wrong.
+
+    Attributes:
+        fields: What is wrong with each offending field, by the field's name.
+    """
 
     def __init__(self, message: str, fields: dict[str, str] | None = None) -> None:
         super().__init__(message)
@@ -18,23 +22,23 @@ class InvalidInput(AttuneError, ValueError):
 
 
 class WrongState(AttuneError):
-    """The operation does not apply to the execution as it stands."""
+    """The operation does not apply to the execution in its current status."""
 
 
 class KeyConflict(WrongState):
-    """The ref and key already name an execution with other parameters."""
+    """An execution with this ref and `key` already exists, with other parameters."""
 
 
 class LimitExceeded(AttuneError):
-    pass
+    """A limit such as `MAX_DEPTH`, `MAX_TREE_SIZE` or `MAX_STEPS` was passed."""
 
 
 class ValueTooLarge(LimitExceeded):
-    pass
+    """A value is too large to store."""
 
 
 class UnstorableValue(AttuneError, TypeError):
-    pass
+    """A value's type cannot be stored. `register_type` adds support for a type."""
 
 
 class ExecutionCancelled(AttuneError):
@@ -46,4 +50,4 @@ class ExecutionTimeout(AttuneError, TimeoutError):
 
 
 class WorkerLost(AttuneError):
-    """The error of an execution whose worker died under it too many times."""
+    """The error of an execution whose worker died `MAX_CRASHES` times without progress."""

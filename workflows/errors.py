@@ -4,7 +4,20 @@ from executions.errors import AttuneError, InvalidInput, WrongState
 
 
 class ExecutionFailed(AttuneError):
-    """An awaited execution did not complete. `error` is the exception that ended it."""
+    """An awaited execution failed, timed out or was cancelled.
+
+    Attributes:
+        execution_id: The id of that execution.
+        status: How it ended: "failed", "timeout" or "cancelled".
+        error: Its own exception, or `ExecutionCancelled`, `ExecutionTimeout` or `WorkerLost`.
+        root_cause: The deepest error behind it, in words.
+
+    Example:
+        try:
+            handle.result()
+        except ExecutionFailed as failure:
+            print(failure.status, failure.error)
+    """
 
     def __init__(
         self,
@@ -18,7 +31,6 @@ class ExecutionFailed(AttuneError):
         self.execution_id = execution_id
         self.status = status
         self.error = error
-        #: The deepest error behind it, in words.
         self.root_cause = root_cause
 
 
@@ -31,11 +43,24 @@ class StepTimeout(AttuneError, TimeoutError):
 
 
 class NonRetryable(Exception):
-    """Raise this, or a subclass, to fail without using the remaining retries."""
+    """Raise this, or a subclass, to fail without using the remaining retries.
+
+    Example:
+        class CardDeclined(NonRetryable): ...
+    """
 
 
 class ActionFailed(AttuneError):
-    """A failure that still has output: a graph reads both through `result()`."""
+    """Raise this in an action to fail with output, which a task graph reads through `result()`.
+
+    Args:
+        message: What went wrong.
+        data: The action's output.
+        exit_code: The exit code that the graph sees.
+
+    Example:
+        raise ActionFailed("the scan found problems", {"problems": 3}, exit_code=2)
+    """
 
     # For a stored one whose own could not be kept.
     data: object = None
@@ -48,7 +73,10 @@ class ActionFailed(AttuneError):
 
 
 class NonDeterministicStepCallError(AttuneError):
-    """The code no longer makes the calls that the run's history records."""
+    """On replay, the code no longer makes the calls that the run's history records.
+
+    Use `patched` to change a workflow while runs of it are in flight.
+    """
 
 
 class OverlappingSteps(AttuneError):
@@ -60,11 +88,15 @@ class DataflowStalled(AttuneError, NonRetryable):
 
 
 class UnknownWorkflow(InvalidInput):
-    pass
+    """No workflow or action has that ref."""
 
 
 class ResumeRefused(WrongState):
-    """`offers` lists what would work instead: any of `from_step`, `force` and `rerun`."""
+    """The execution cannot be resumed in the way that was asked.
+
+    Attributes:
+        offers: What would work instead: any of "from_step", "force" and "rerun".
+    """
 
     def __init__(self, message: str, offers: tuple[str, ...] = ()) -> None:
         super().__init__(message)

@@ -1,4 +1,4 @@
-"""The `attune` fixture, for projects that name this module in `-p` or `pytest_plugins`.
+"""Gives the `attune` fixture to projects that name this module in `-p` or `pytest_plugins`.
 
 The plugin that pytest finds by itself is `attune_web.pytest_plugin`.
 """
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @pytest.fixture
 def attune(db: None) -> Iterator["InlineWorker"]:
+    """An `InlineWorker`, which runs workflows in the test's own thread and transaction."""
     from workflows.testing import InlineWorker
 
     with InlineWorker() as worker:

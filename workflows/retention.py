@@ -32,6 +32,8 @@ BATCH_EXECUTIONS = 2_000
 
 @dataclass(frozen=True)
 class Pruned:
+    """How much a prune removed, or in a dry run would remove."""
+
     trees: int = 0
     executions: int = 0
     artifacts: int = 0
@@ -47,12 +49,27 @@ class Pruned:
 
 
 def prune(older_than: clock.Duration | None = None, *, dry_run: bool = False) -> Pruned:
-    """Remove the trees that ended longer ago than this, or than `RETENTION_DAYS`."""
+    """Delete the finished trees that are old enough, and return how much was deleted.
+
+    A tree stays while a live run waits for it, or while a row of yours protects it.
+
+    Args:
+        older_than: How long ago a tree's last execution must have ended, in seconds or as a
+            `timedelta`. The default is `RETENTION_DAYS`.
+        dry_run: Only count what would be deleted.
+
+    Raises:
+        InvalidInput: Neither `older_than` nor `RETENTION_DAYS` is set.
+
+    Example:
+        prune(timedelta(days=30))
+    """
     cutoff = cutoff_for(older_than)
     return db.read(partial(_count, cutoff)) if dry_run else sum(batches(cutoff), Pruned())
 
 
 def cutoff_for(older_than: clock.Duration | None) -> datetime:
+    """Return the time before which a tree must have ended to be pruned."""
     if older_than is None:
         if (days := conf().RETENTION_DAYS) is None:
             raise InvalidInput("say how old a tree must be to be pruned, or set RETENTION_DAYS")
@@ -77,7 +94,13 @@ def batches(cutoff: datetime) -> Iterator[Pruned]:
 
 
 def delete_tree(root_id: int) -> Pruned:
-    """Remove one finished tree, however young it is."""
+    """Delete one finished tree, however young it is, and return how much was deleted.
+
+    Raises:
+        NotFound: No execution has that id.
+        WrongState: It is not a root, part of its tree is live, a live run waits for it, or a row
+            of yours protects it.
+    """
 
     def delete() -> tuple[Pruned, list[str]]:
         check_deletable(root_id)

@@ -25,10 +25,17 @@ _MAX_JUMPS = 100_000
 
 
 class InlineWorker:
-    """A worker with no threads, which serves every queue.
+    """A worker for tests, which has no threads and serves every queue.
 
     Inside `with InlineWorker():`, waiting for a result runs the work there and then, and jumps
-    the clock over sleeps and back-offs. On leaving, the clock is put back.
+    the clock over sleeps and back-offs. It moves Attune's clock, not `timezone.now()`, and puts it
+    back on leaving. It fires no schedules. The pytest fixture `attune` is one of these.
+
+    Example:
+        with InlineWorker() as worker:
+            handle = remind.start()
+            worker.advance(timedelta(days=29))
+            assert handle.result() == "sent"
     """
 
     def __init__(self) -> None:
@@ -51,7 +58,11 @@ class InlineWorker:
             pass
 
     def advance(self, duration: clock.Duration) -> None:
-        """Move the clock on, stopping at each timer on the way to run what it wakes."""
+        """Move the clock on, stopping at each timer on the way to run what it wakes.
+
+        Args:
+            duration: Seconds, or a `timedelta`.
+        """
         end = clock.after(clock.seconds(duration, "the duration"))
         self.run_until_idle()
         while self._jump(end):
@@ -60,7 +71,7 @@ class InlineWorker:
         self.run_until_idle()
 
     def run_one(self) -> bool:
-        """Advance one execution until it ends or waits, and say whether there was any to."""
+        """Run one execution until it ends or waits. Return False if there was nothing to do."""
         delivery.finish_under_test()
         ran = self._run_one()
         delivery.finish_under_test()

@@ -15,7 +15,17 @@ T = TypeVar("T")
 
 
 def pause(name: str, *, actor: str = "") -> bool:
-    """Start no runs until it is resumed. False if it was paused already."""
+    """Stop a schedule from starting runs. Return False if it was paused already.
+
+    The pause lasts through restarts and deploys.
+
+    Args:
+        name: The schedule's name, which by default is its target's ref.
+        actor: Who paused it, for the dashboard to show.
+
+    Raises:
+        NotFound: No schedule has that name.
+    """
 
     def change(schedule: Schedule) -> bool:
         if schedule.paused:
@@ -28,7 +38,17 @@ def pause(name: str, *, actor: str = "") -> bool:
 
 
 def resume(name: str, *, actor: str = "") -> bool:
-    """Go on from the next occurrence. False if it was not paused."""
+    """Let a paused schedule go on from its next occurrence. Return False if it was not paused.
+
+    What fell due during the pause is not made up for.
+
+    Args:
+        name: The schedule's name, which by default is its target's ref.
+        actor: Accepted as in `pause`, but not recorded.
+
+    Raises:
+        NotFound: No schedule has that name.
+    """
 
     def change(schedule: Schedule) -> bool:
         if not schedule.paused:
@@ -41,7 +61,15 @@ def resume(name: str, *, actor: str = "") -> bool:
 
 
 def fire(name: str, *, actor: str = "") -> int:
-    """Start a run now, even if it is paused or its last run is live, and return the run's id."""
+    """Start a run now, even if the schedule is paused or its last run is live. Return the run's id.
+
+    Args:
+        name: The schedule's name, which by default is its target's ref.
+        actor: Who started the run.
+
+    Raises:
+        NotFound: No schedule has that name.
+    """
     captured = capturing.capture()
     return _change(name, lambda schedule: firing.start_run(schedule, clock.now(), actor, captured))
 

@@ -39,7 +39,28 @@ def schedule(
     overlap: Literal["skip", "allow", "replace"] = "skip",
     missed: Literal["latest", "skip", "all"] = "latest",
 ) -> None:
-    """Start a workflow or action, given as itself or by its ref, whenever `cron` falls due."""
+    """Start a workflow or action whenever a cron expression falls due.
+
+    Call it at the top level of a module that workers load. Each occurrence starts one run, however
+    many workers there are.
+
+    Args:
+        target: A workflow, action or dataflow, or the ref of any definition.
+        cron: Minute, hour, day of month, month and day of week. With six fields, the first is
+            seconds.
+        timezone: The IANA name of the zone in which `cron` is read.
+        name: The schedule's name. The default is the ref, so a ref's second schedule needs one.
+        parameters: The parameters of every run.
+        time_parameter: The parameter that takes the occurrence's time, in UTC.
+        queue: The queue of the runs. The default is the target's.
+        overlap: What to do while an earlier run is live: "skip" this one, "allow" both, or
+            "replace" the earlier one, which cancels it.
+        missed: Which of the occurrences that passed while no worker was up get a run: the "latest",
+            none ("skip"), or "all" of the latest 100, which needs `overlap="allow"`.
+
+    Example:
+        schedule(report, "30 1 * * *", timezone="Europe/London", time_parameter="day")
+    """
     if not isinstance(target, Startable | str):
         raise TypeError(f"a schedule starts a workflow, an action or a ref, not {target!r}")
     ref = checked_name(target if isinstance(target, str) else target.ref, "action_ref")

@@ -35,8 +35,16 @@ _inherited: list[ExitStack | None] = []
 class Worker:
     """Runs executions on background threads of this process, from `start` until `stop`.
 
-    It serves the queue "default" unless given others; "*" stands for all. With `root_id` it
-    takes only that tree's executions.
+    It takes only the refs whose code this process has loaded.
+
+    Args:
+        queues: The queues to serve. The default is "default", and "*" stands for all.
+        concurrency: How many executions to run at once. The default is `CONCURRENCY`.
+        root_id: Take only this tree's executions, and leave schedules and pruning to others.
+
+    Example:
+        with Worker(["default", "mail"], concurrency=4):
+            fulfil.start(42).result()
     """
 
     def __init__(
@@ -62,7 +70,10 @@ class Worker:
         self.stop()
 
     def start(self) -> Self:
-        """Raises if the database cannot be reached. Later outages are sat out."""
+        """Start the worker's threads, and return the worker.
+
+        It raises if the database cannot be reached now. It waits for the end of any later outage.
+        """
         if self._running:
             raise RuntimeError("this worker is already running")
         capturing.installed()

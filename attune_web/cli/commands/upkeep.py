@@ -1,8 +1,7 @@
 """Run timers, timeouts and schedules when Celery is the engine.
 
-It sends timers, enforces timeouts, rescues the work of lost workers, fires schedules, prunes, and
-sends lost messages again. It runs no workflow, but needs the same code as the workers. Embedded
-workers do all this themselves.
+It also rescues the work of lost workers, prunes, and sends lost messages again. It runs no
+workflow, but needs the same code as the workers. Embedded workers do all this themselves.
 """
 
 from argparse import ArgumentParser, Namespace

@@ -17,7 +17,8 @@ LOWEST_TESTS = tests/executions/values tests/executions/db/test_writer.py \
 		graph/test_validation.py code/test_signals.py schedules/test_declarations.py \
 		schedules/test_cron.py celery/test_delivery.py) \
 	$(addprefix tests/attune_web/, api/test_reading.py api/test_bad_input.py api/test_openapi.py \
-		api/test_stream.py commands/test_looking.py commands/test_serve.py dashboard/test_pages.py)
+		api/test_stream.py cli/commands/test_looking.py cli/commands/test_serve.py \
+		dashboard/test_pages.py)
 LINTS = lint-code lint-format lint-types lint-imports lint-migrations
 
 .PHONY: demo test test-postgresql test-browser test-broker test-packaging test-neighbours

@@ -99,3 +99,9 @@ def test_every_check_of_a_target_runs_after_the_first_fails(tmp_path, target):
     failing, passing = run(tmp_path, "make", target), run(tmp_path, "make", target)
     assert failing.returncode != 0 and passing.returncode == 0
     assert failing.stdout.count("checked") == passing.stdout.count("checked") > 3
+
+
+def test_the_pass_on_the_lowest_versions_names_tests_that_exist():
+    commands = run(ROOT, "make", "--dry-run", "test-lowest").stdout
+    named = [word for word in commands.split() if word.startswith("tests/")]
+    assert named and [path for path in named if not (ROOT / path).exists()] == []

@@ -6,7 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from tests.shop.management.commands import flush
-from tests.support.callers import signed_in
+from tests.support.clients import signed_in
 from workflows import step, workflow
 from workflows.testing import InlineWorker
 

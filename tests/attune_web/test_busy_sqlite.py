@@ -9,7 +9,7 @@ from django.db import connection
 
 from executions.models import Event, Execution
 from tests.shop.models import Order
-from tests.support.callers import Api, signed_in
+from tests.support.clients import Api, signed_in
 from tests.support.desk import FLOWS
 from tests.support.fleets import Fleet, defined
 from tests.support.waiting import eventually

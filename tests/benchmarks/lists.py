@@ -96,7 +96,7 @@ def main():
     options = harness.arguments(__doc__, rows=1_000_000)
     count = 20_000 if options.quick else options.rows
     harness.set_up_django()
-    from tests.support.callers import signed_in
+    from tests.support.clients import signed_in
 
     times = []
     for size in (200, count):

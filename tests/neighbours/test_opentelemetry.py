@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from tests.support.callers import Api
+from tests.support.clients import Api
 from tests.support.fleets import defined
 from tests.support.runs import failure
 from tests.support.waiting import PATIENCE_SECONDS, eventually

@@ -10,7 +10,7 @@ from django.test.utils import CaptureQueriesContext
 
 from attune_web.admin import base, steps
 from executions.models import Event, Execution
-from tests.support.callers import signed_in
+from tests.support.clients import signed_in
 from tests.support.runs import children, events, status
 from tests.support.seeding import seed, seed_one, seed_steps
 from workflows import ExecutionFailed, receive, step, workflow

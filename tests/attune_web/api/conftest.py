@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.callers import Api
+from tests.support.clients import Api
 from workflows import receive, step, workflow
 
 

@@ -2,7 +2,7 @@ import pytest
 from django.test import Client
 
 from attune_web.auth import tokens
-from tests.support.callers import Api, signed_in, strict_json
+from tests.support.clients import Api, signed_in, strict_json
 from tests.support.seeding import seed_one
 
 pytestmark = pytest.mark.django_db

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support import chromium
-from tests.support.callers import person
+from tests.support.clients import person
 from tests.support.seeding import seed_one
 
 pytestmark = pytest.mark.browser

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from executions.models import Execution
-from tests.support.callers import Api
+from tests.support.clients import Api
 from tests.support.waiting import eventually
 from workflows import Worker, action, get, receive, step, workflow
 from workflows.models import Schedule

@@ -5,7 +5,7 @@ import sys
 import pytest
 from django.urls import resolve, set_script_prefix
 
-from tests.support.callers import Api
+from tests.support.clients import Api
 from tests.support.processes import ROOT, environment
 from tests.support.seeding import seed
 

@@ -9,7 +9,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 from executions import clock
-from tests.support.callers import Api
+from tests.support.clients import Api
 from workflows import Dataflow, receive, step, workflow
 from workflows.models import Schedule, WorkerRecord
 from workflows.testing import InlineWorker

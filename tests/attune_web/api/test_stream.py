@@ -7,7 +7,7 @@ from django.test import AsyncClient, RequestFactory
 
 from attune_web.api.views import stream
 from attune_web.auth import tokens
-from tests.support.callers import Api, signed_in
+from tests.support.clients import Api, signed_in
 from workflows import action
 
 pytestmark = pytest.mark.django_db(transaction=True)

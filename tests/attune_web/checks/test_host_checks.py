@@ -8,7 +8,7 @@ from django.urls import include, path, re_path, set_script_prefix
 
 from attune_web.checks import RUNTIME, SITE, one_line
 from tests.attune_web.auth.signin.host import LOGIN, mount, whoami
-from tests.support.callers import person
+from tests.support.clients import person
 
 OURS = path("ops/", include("attune_web.urls"))
 

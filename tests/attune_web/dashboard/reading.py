@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from tests.support.callers import signed_in
+from tests.support.clients import signed_in
 
 _VOID = {"br", "img", "input", "link", "meta"}
 

@@ -10,7 +10,7 @@ from django.test import Client
 from executions import clock
 from executions.models import Event, Execution
 from tests.attune_web.everywhere.routes import ADMINS, every_route, fetch
-from tests.support.callers import signed_in
+from tests.support.clients import signed_in
 from workflows import receive, workflow
 from workflows.models import Schedule, Signal, WorkerRecord
 

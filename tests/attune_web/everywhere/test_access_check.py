@@ -12,7 +12,7 @@ from tests.attune_web.auth.signin.host import mount
 from tests.attune_web.everywhere import test_access
 from tests.attune_web.everywhere.routes import fetch
 from tests.attune_web.everywhere.test_access import PRIVATE, ROUTES, attempt
-from tests.support.callers import Api, person, signed_in
+from tests.support.clients import Api, person, signed_in
 
 pytestmark = pytest.mark.django_db
 asking = test_access.asking

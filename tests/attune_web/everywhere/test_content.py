@@ -15,7 +15,7 @@ from executions import clock, values
 from executions.models import Execution
 from executions.values.secrets import MASK
 from tests.attune_web.everywhere.routes import addresses, every_route, fetch
-from tests.support.callers import Api, signed_in
+from tests.support.clients import Api, signed_in
 from workflows import Dataflow, action, loading, receive, step, workflow
 from workflows.engine import operations
 from workflows.models import Schedule, WorkerRecord

@@ -12,7 +12,7 @@ from attune_web.dashboard.execution.outline.levels import PAGE
 from executions import clock
 from executions.models import Event, Execution
 from tests.attune_web.everywhere.routes import ADMINS, every_route, fetch
-from tests.support.callers import signed_in
+from tests.support.clients import signed_in
 from tests.support.seeding import seed, seed_one, seed_steps
 from workflows import workflow
 from workflows.models import Schedule, WorkerRecord, WorkflowDefinition, WorkflowExecution

@@ -5,7 +5,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from attune_web.auth import tokens
 from executions import clock
-from tests.support.callers import person
+from tests.support.clients import person
 from workflows import action
 from workflows.models import WorkerRecord
 

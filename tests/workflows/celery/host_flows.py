@@ -3,7 +3,7 @@
 from django.dispatch import receiver
 
 from tests.shop.models import Order
-from tests.workflows.worker.layers import region
+from tests.workflows.context.layers import region
 from workflows import action, execution_ended, run_process, sleep, step, workflow
 
 

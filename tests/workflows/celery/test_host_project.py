@@ -12,11 +12,11 @@ from tests.support.fleets import BROKERS, fleet_of
 from tests.support.pids import Family
 from tests.support.runs import events, failure, row, steps
 from tests.support.waiting import PATIENCE_SECONDS, eventually
-from tests.workflows.worker.layers import in_region
+from tests.workflows.context.layers import in_region
 from workflows import start
 
-MODULES = ["tests.workflows.celery.host_flows", "tests.workflows.worker.fork_flows"]
-MIDDLEWARE = ["tests.workflows.worker.layers.Region"]
+MODULES = ["tests.workflows.celery.host_flows", "tests.workflows.context.fork_flows"]
+MIDDLEWARE = ["tests.workflows.context.layers.Region"]
 
 
 @pytest.fixture(

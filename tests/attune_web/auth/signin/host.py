@@ -7,7 +7,7 @@ from django.contrib.auth.views import LoginView
 from django.http import HttpResponse
 from django.urls import include, path
 
-from tests.support.callers import person
+from tests.support.clients import person
 
 PASSWORD = "right"
 LOGIN = LoginView.as_view(template_name="admin/login.html")

@@ -13,7 +13,7 @@ from attune_web.cli.terminal import drawing, formatting
 from attune_web.queries import filters
 from attune_web.text import escape_controls
 from executions.statuses import Status
-from tests.support.callers import Api
+from tests.support.clients import Api
 from tests.support.runs import reaches, row
 from tests.support.seeding import seed_one
 from workflows import action, receive, sleep, step, workflow

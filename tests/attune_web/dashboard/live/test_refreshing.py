@@ -9,7 +9,7 @@ from django.test.utils import override_script_prefix
 
 from attune_web.dashboard.live import etags, thread_pool
 from tests.attune_web.dashboard.reading import Reader
-from tests.support.callers import person
+from tests.support.clients import person
 from tests.support.seeding import seed_one
 from tests.support.waiting import eventually
 from workflows import receive, workflow

@@ -10,7 +10,7 @@ from django.contrib.auth.models import User
 from attune_web.dashboard.live import regions, stream
 from executions.models import Execution
 from tests.browser.servers import AsgiServer
-from tests.support.callers import signed_in
+from tests.support.clients import signed_in
 from tests.support.seeding import seed_one
 from tests.support.waiting import PATIENCE_SECONDS
 from workflows.engine import operations

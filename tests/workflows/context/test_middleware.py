@@ -16,11 +16,11 @@ from executions import clock
 from executions.models import Execution
 from tests.shop.models import Order
 from tests.support import kinds
-from tests.support.callers import Api, signed_in
+from tests.support.clients import Api, signed_in
 from tests.support.runs import failure, reaches, steps
 from tests.support.waiting import eventually
-from tests.workflows.worker import layers
-from tests.workflows.worker.layers import in_region, region
+from tests.workflows.context import layers
+from tests.workflows.context.layers import in_region, region
 from workflows import (
     Handle,
     Worker,

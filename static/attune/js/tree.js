@@ -10,7 +10,7 @@
   const selected = () => new URLSearchParams(location.search).get("at");
 
   // What was folded outlasts a visit to another tab, or a search.
-  const folding = { open: [], shut: [] };
+  const expansion = { open: [], shut: [] };
   let pages = {};
   let anchor = tree()?.dataset.anchor;
   let insist = false;
@@ -20,7 +20,7 @@
 
   const remember = () => {
     if (!tree() || "filtered" in tree().dataset) return;
-    Object.assign(folding, { open: keysWhere("true"), shut: keysWhere("false") });
+    Object.assign(expansion, { open: keysWhere("true"), shut: keysWhere("false") });
   };
 
   document.addEventListener("attune:asking", ({ detail: view }) => {
@@ -28,7 +28,7 @@
     const query = new URLSearchParams(location.search);
     const inUse = [document.activeElement, getSelection().anchorNode?.parentElement, tree()?.querySelector(".row:hover")];
     view.keep.push(...inUse.map((element) => keyOf(element?.closest("#tree .row"))).filter(Boolean));
-    Object.assign(view, folding, { anchor, insist });
+    Object.assign(view, expansion, { anchor, insist });
     Object.assign(view.pages, pages);
     if (query.has("status") || query.has("q")) {
       view.shut = tree() && "filtered" in tree().dataset ? keysWhere("false") : [];

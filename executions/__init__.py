@@ -1,1 +1,1 @@
-"""The execution tree and its life cycle. Only this package writes an execution's status."""
+"""This package holds the execution tree, and it alone writes an execution's status."""

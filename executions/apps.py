@@ -1,3 +1,5 @@
+"""This Django app sets up each database connection as it opens."""
+
 from django.apps import AppConfig
 from django.db.backends.signals import connection_created
 

@@ -1,4 +1,4 @@
-"""The one clock. It follows the database server's time, and tests can move it."""
+"""The clock follows the database server's time, and tests can move it."""
 
 import time
 from datetime import UTC, datetime, timedelta

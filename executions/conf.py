@@ -1,4 +1,4 @@
-"""The `ATTUNE` settings dict: every key, with its default."""
+"""This module lists every key of the `ATTUNE` setting, with its default."""
 
 from dataclasses import dataclass, fields
 from functools import cache

@@ -1,4 +1,4 @@
-"""Defines the base exceptions, whose messages name their cause and are fit to show to a person."""
+"""Each of these errors names its cause, in a message that is fit to show to a person."""
 
 
 class AttuneError(Exception):

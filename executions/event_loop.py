@@ -1,4 +1,4 @@
-"""Whether this thread is running an event loop, under which Django treats the database apart."""
+"""Django treats the database differently in a thread that is running an event loop."""
 
 import asyncio
 

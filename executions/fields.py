@@ -1,4 +1,4 @@
-"""Model fields that hold the same value on SQLite and PostgreSQL, under any host settings."""
+"""These model fields hold the same value on SQLite and PostgreSQL, under any settings."""
 
 import json
 from datetime import UTC, datetime

@@ -1,22 +1,17 @@
-"""Writes the ledger."""
+"""The ledger records every status change, attempt, signal and log line of an execution."""
 
 from collections.abc import Collection, Sequence
-from operator import attrgetter
 from typing import Any
 
 from executions import clock
 from executions.db import statements
+from executions.db.statements import NewEvent
 from executions.models import Event
 from executions.text import NAME_LENGTH, storable
 from executions.values import secrets
 
 MESSAGE_LENGTH = 8_000
 DETAIL_LENGTH = 32_000
-
-_COLUMNS = attrgetter(
-    *("execution_id", "root_id", "created_at", "kind", "step_id", "pass_number", "attempt"),
-    *("level", "actor", "message", "detail"),
-)
 
 
 def transitions(ids: Collection[int], actor: str = "") -> None:
@@ -49,11 +44,12 @@ def entry(
     actor: str = "",
     detail: str = "",
     **columns: Any,
-) -> Event:
+) -> NewEvent:
     """An unsaved entry, with its text made safe to store and to show."""
-    return Event(
+    return NewEvent(
         execution_id=execution_id,
         root_id=root_id,
+        created_at=clock.now(),
         kind=kind.value,
         actor=storable(actor, NAME_LENGTH),
         message=_safe(message, MESSAGE_LENGTH),
@@ -65,14 +61,12 @@ def entry(
 def record(
     execution_id: int, root_id: int, kind: Event.Kind, message: str = "", **columns: Any
 ) -> Event:
-    event = entry(execution_id, root_id, kind, message, **columns)
-    event.save()
-    return event
+    return Event.objects.create(**entry(execution_id, root_id, kind, message, **columns)._asdict())
 
 
-def append(entries: Sequence[Event]) -> None:
+def append(entries: Sequence[NewEvent]) -> None:
     """Quicker than `record`, for entries whose ids are not needed."""
-    statements.LOG([_COLUMNS(one) for one in entries])
+    statements.LOG(entries)
 
 
 def _safe(text: str, limit: int) -> str:

@@ -1,4 +1,4 @@
-"""Passes PostgreSQL's notifications from other processes on to this one's bus."""
+"""The listener passes PostgreSQL's notifications from other processes to the notifier."""
 
 import logging
 import selectors
@@ -11,7 +11,7 @@ from django.db import connections
 
 from executions import notifier
 from executions.conf import conf
-from executions.db import private
+from executions.db import private, session_statements
 from executions.db.direct import has_psycopg_3
 
 logger = logging.getLogger("attune.database")
@@ -54,7 +54,7 @@ def _listen(stopped: socket.socket) -> None:
     connection = private.create()
     try:
         with connection.cursor() as cursor:
-            cursor.execute(f"LISTEN {notifier.CHANNEL}")
+            cursor.execute(session_statements.LISTEN.format(channel=notifier.CHANNEL))
         server = connection.connection.pgconn
         while stopped.fileno() not in _readable([server.socket, stopped.fileno()]):
             server.consume_input()

@@ -1,4 +1,4 @@
-"""Prompt word of committed changes: direct within a process, by NOTIFY between processes.
+"""The notifier announces committed changes: directly in a process, by NOTIFY between processes.
 
 It only saves waiting. Every listener also polls, so a lost message costs time and nothing else.
 """
@@ -14,7 +14,7 @@ from functools import partial
 from django.db import transaction
 
 from executions.conf import conf
-from executions.db import statements
+from executions.db import session_statements
 from executions.db.sql import on_postgresql
 
 CHANNEL = "attune"
@@ -23,14 +23,14 @@ SENDER = secrets.token_hex(4)
 
 
 class Topic(StrEnum):
-    #: Executions may be claimed, now or at a new time, or a place has come free.
+    #: Executions may be claimed, now or at a new time, or a permit has come free.
     READY = "ready"
     #: Executions were cancelled or paused while a worker held them.
     STOPPED = "stopped"
     ENDED = "ended"
 
 
-#: Takes the ids concerned, which are unknown (empty) for word from another process.
+#: Takes the ids concerned, which are unknown (empty) for a notification from another process.
 #: It runs on the committing thread, so it must be quick and must not use the database.
 Listener = Callable[[Collection[int]], None]
 
@@ -46,7 +46,7 @@ def publish(topic: Topic, ids: Collection[int]) -> None:
     """Tell listeners once the current transaction has committed."""
     transaction.on_commit(partial(deliver, topic, ids))
     if topic is not Topic.ENDED and conf().LISTEN and on_postgresql():
-        statements.NOTIFY(channel=CHANNEL, payload=f"{SENDER} {topic}")
+        session_statements.NOTIFY(channel=CHANNEL, payload=f"{SENDER} {topic}")
 
 
 def deliver(topic: Topic, ids: Collection[int] = ()) -> None:

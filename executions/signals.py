@@ -1,4 +1,4 @@
-"""Defines the Django signal `execution_ended`, which `workflows` exports."""
+"""The tree sends one Django signal, which `workflows` exports."""
 
 from django.dispatch import Signal
 

@@ -1,4 +1,4 @@
-"""Statuses, and the one table of legal changes between them."""
+"""This module lists the statuses, and the legal changes between them."""
 
 from django.db.models import TextChoices
 
@@ -34,22 +34,30 @@ class CancelPolicy(TextChoices):
     CANCEL_RUNNING = "cancel_running"
 
 
-ACTIVE = ("requested", "running", "waiting")
-LIVE = (*ACTIVE, "paused")
-UNSUCCESSFUL = ("failed", "timeout", "cancelled")
-FINAL = ("completed", *UNSUCCESSFUL)
+class Permit(TextChoices):
+    """Where a live execution stands under its ref's concurrency limit."""
+
+    NEEDED = "needed"
+    GRANTED = "held", "Held"
+
+
+ACTIVE = (Status.REQUESTED, Status.RUNNING, Status.WAITING)
+LIVE = (*ACTIVE, Status.PAUSED)
+FAILURES = (Status.FAILED, Status.TIMEOUT)
+UNSUCCESSFUL = (*FAILURES, Status.CANCELLED)
+FINAL = (Status.COMPLETED, *UNSUCCESSFUL)
 
 #: Operation: (the statuses that it applies to, the status that it leaves).
-TRANSITIONS: dict[str, tuple[tuple[str, ...], str]] = {
-    "claim": (("requested", "waiting"), "running"),
-    "park": (("running",), "waiting"),
-    "wake": (("waiting",), "requested"),
-    "hand back": (("running",), "requested"),
-    "retry": (ACTIVE, "waiting"),
-    "complete": (("running",), "completed"),
-    "fail": (("running",), "failed"),
-    "time out": (ACTIVE, "timeout"),
-    "pause": (ACTIVE, "paused"),
-    "cancel": (LIVE, "cancelled"),
-    "reopen": (("paused", *UNSUCCESSFUL), "requested"),
+TRANSITIONS: dict[str, tuple[tuple[Status, ...], Status]] = {
+    "claim": ((Status.REQUESTED, Status.WAITING), Status.RUNNING),
+    "park": ((Status.RUNNING,), Status.WAITING),
+    "wake": ((Status.WAITING,), Status.REQUESTED),
+    "hand back": ((Status.RUNNING,), Status.REQUESTED),
+    "retry": (ACTIVE, Status.WAITING),
+    "complete": ((Status.RUNNING,), Status.COMPLETED),
+    "fail": ((Status.RUNNING,), Status.FAILED),
+    "time out": (ACTIVE, Status.TIMEOUT),
+    "pause": (ACTIVE, Status.PAUSED),
+    "cancel": (LIVE, Status.CANCELLED),
+    "reopen": ((Status.PAUSED, *UNSUCCESSFUL), Status.REQUESTED),
 }

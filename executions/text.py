@@ -1,4 +1,4 @@
-"""Text for plain columns, which cannot hold NUL or half a surrogate pair."""
+"""These functions fit text to plain columns, which cannot hold NUL or half a surrogate pair."""
 
 import re
 

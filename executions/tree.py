@@ -1,48 +1,57 @@
-"""Questions about a subtree, each answered in a bounded number of queries."""
+"""These functions answer questions about a subtree, each in a bounded number of queries."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from django.db.models import Count
 
 from executions.db import statements
 from executions.errors import NotFound
-from executions.lifecycle.transitions import with_ids
-from executions.models import Execution
+from executions.models import Execution, with_ids
 from executions.models.execution import VALUE_FIELDS
-from executions.statuses import Status
+from executions.statuses import FAILURES, Status
+
+T = TypeVar("T")
 
 LARGEST_ID = 2**47 - 1
 
-# Every operation begins with this, which the ORM is slower to write than the database to answer.
 _COLUMNS = (field.attname for field in Execution._meta.fields if field.name not in VALUE_FIELDS)
-_FIND = f"""SELECT "{'", "'.join(_COLUMNS)}" FROM attune_execution WHERE id = %s"""
+_FIND = statements.FIND.format(columns=", ".join(f'"{column}"' for column in _COLUMNS))
 
 
 @dataclass(frozen=True)
 class Summary:
-    """A subtree, its top included."""
+    """What `summarise` says of a subtree, its top included.
+
+    `total` is the number of executions, and `counts` the number in each status that occurs.
+    `cause` is the id of the deepest execution behind a failure, or None if there is none.
+    """
 
     total: int
     counts: dict[str, int]
-    #: The id of the deepest execution behind a failure in it.
     cause: int | None
 
 
-def find(execution_id: int) -> Execution:
-    """An execution without its values, which load when they are asked for."""
+def look_up(execution_id: int, query: Callable[..., Iterable[T]]) -> T:
+    """The first row of `query(id=execution_id)`. Raises `NotFound` if there is none.
+
+    An id that no execution can have is not sent to the database, which might refuse it.
+    """
     if 0 < execution_id <= LARGEST_ID:
-        for execution in Execution.objects.raw(_FIND, [execution_id]):
-            return execution
+        for row in query(id=execution_id):
+            return row
     raise NotFound(f"there is no execution #{execution_id}")
+
+
+def find(execution_id: int) -> Execution:
+    """The execution with this id, or `NotFound`. Its values load when they are asked for."""
+    return look_up(execution_id, lambda id: Execution.objects.raw(_FIND, [id]))
 
 
 def root_of(execution_id: int) -> int:
-    if 0 < execution_id <= LARGEST_ID:
-        for (root_id,) in statements.ROOT(id=execution_id):
-            return int(root_id)
-    raise NotFound(f"there is no execution #{execution_id}")
+    """The id of the root of this execution's tree, or `NotFound`."""
+    return int(look_up(execution_id, statements.ROOT)[0])
 
 
 def refs() -> list[str]:
@@ -51,12 +60,17 @@ def refs() -> list[str]:
 
 
 def summarise(top: Execution) -> Summary:
+    """Count `top` and its descendants by status, and name the deepest cause of a failure.
+
+    >>> summarise(execution)
+    Summary(total=4, counts={'completed': 2, 'failed': 2}, cause=17)
+    """
     below = Execution.objects.filter(status__in=Status.values).below(top)
     counts = dict(below.values_list("status").annotate(count=Count("*")).order_by())
     counts[top.status] = counts.get(top.status, 0) + 1
-    cause = top.cause_id if top.status in ("failed", "timeout") else None
-    broken = [status for status in ("failed", "timeout") if status in counts]
-    if cause is None and broken and top.status != "completed":
+    cause = top.cause_id if top.status in FAILURES else None
+    broken = [status for status in FAILURES if status in counts]
+    if cause is None and broken and top.status != Status.COMPLETED:
         first = Execution.objects.filter(status=broken[0], superseded=0).below(top)
         cause = first.order_by("path", "id").values_list("cause_id", flat=True).first()
     ordered = {status: counts[status] for status in Status.values if status in counts}

@@ -14,7 +14,6 @@ from executions import clock, db, tree
 from executions.conf import conf
 from executions.db.sql import chunks
 from executions.errors import InvalidInput, WrongState
-from executions.lifecycle.transitions import with_ids
 from executions.models import (
     Artifact,
     ArtifactUse,
@@ -22,6 +21,7 @@ from executions.models import (
     Execution,
     ExecutionQuerySet,
     TreeSize,
+    with_ids,
 )
 
 #: Trees, or artifacts, in one transaction. Each takes one of PostgreSQL's locks.

@@ -6,16 +6,14 @@ from typing import Any
 from django.core import checks
 from django.db import DEFAULT_DB_ALIAS, connection
 
-_SETTINGS = """
-    SELECT current_setting('server_encoding'), current_setting('default_transaction_isolation')
-"""
+from executions.db import session_statements
 
 
 def problems(databases: Sequence[str] | None = None, **kwargs: Any) -> list[checks.CheckMessage]:
     if DEFAULT_DB_ALIAS not in (databases or ()) or connection.vendor != "postgresql":
         return []
     with connection.cursor() as cursor:
-        cursor.execute(_SETTINGS)
+        cursor.execute(session_statements.SERVER_SETTINGS)
         encoding, isolation = cursor.fetchone()
     found: list[checks.CheckMessage] = []
     if encoding != "UTF8":

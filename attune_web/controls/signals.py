@@ -7,8 +7,7 @@ before sending: afterwards, the right signal may have moved the workflow on to i
 from typing import Any
 
 from executions import tree
-from executions.lifecycle.transitions import with_ids
-from executions.models import Execution
+from executions.models import Execution, with_ids
 from executions.statuses import Status, WaitReason
 from executions.text import checked_name
 from workflows.engine import operations, signals

@@ -19,44 +19,20 @@ from typing import Self
 from django.db import Error, connection
 from django.db.models import Q
 
+from attune_web.queries import statements
+from attune_web.queries.statements import WINDOW
 from executions import clock
-from executions.db.sql import Row, Statement
+from executions.db.sql import Row
 from executions.models import Event
 
 logger = logging.getLogger("attune.changes")
 
 TICK_SECONDS = 0.05
-#: On PostgreSQL, ids can commit out of order. This many of the newest are looked at again...
-WINDOW = 500
-#: ...and the watcher waits this long for one that was passed over.
+#: On PostgreSQL, ids can commit out of order. The watcher waits this long for one passed over.
 GAP_SECONDS = 60
 BATCH = 5_000
 #: The watcher keeps its connection this long, because a page closes one stream to open the next.
 LINGER_SECONDS = 0.5
-
-_OPEN_STEPS = "FROM attune_step s WHERE s.execution_id = e.id AND s.ended_at IS NULL"
-_LEASED = f"""
-    SELECT e.id, e.root_id, e.progress_done,
-        (SELECT max(step_id) FROM attune_step s WHERE s.execution_id = e.id AND s.superseded = 0),
-        (SELECT count(*) || ' ' || max(updated_at) {_OPEN_STEPS})
-    FROM attune_execution e WHERE e.lease_expires_at IS NOT NULL
-"""
-_NEWEST = f"""
-    SELECT max(id), CAST(sum(id) AS bigint), CAST(NULL AS float), CAST(NULL AS integer), ''
-    FROM (SELECT id FROM attune_event {{where}} ORDER BY {{order}} LIMIT {WINDOW}) newest
-"""
-_ROOT = "(SELECT root_id FROM attune_execution WHERE id = :id)"
-_WORKERS = "SELECT 0, 0, NULL, NULL, name || refs FROM attune_worker WHERE expires_at >= :now"
-
-_LEASED_NOW = Statement(_LEASED)
-_STATE_OF_ALL = Statement(_NEWEST.format(where="", order="id DESC") + f"UNION ALL {_WORKERS}")
-# The range and the `+ 0` keep both databases on the index that is meant.
-_STATE_OF_TREE = Statement(
-    _NEWEST.format(
-        where=f"WHERE root_id BETWEEN {_ROOT} AND {_ROOT}", order="root_id DESC, id DESC"
-    )
-    + f"UNION ALL {_LEASED} AND e.root_id + 0 = {_ROOT} UNION ALL {_WORKERS}"
-)
 
 
 def state(execution_id: int | None = None) -> str:
@@ -64,7 +40,7 @@ def state(execution_id: int | None = None) -> str:
 
     It also differs once a worker has come or gone. It takes one query.
     """
-    statement = _STATE_OF_ALL if execution_id is None else _STATE_OF_TREE
+    statement = statements.STATE_OF_ALL if execution_id is None else statements.STATE_OF_TREE
     rows = statement(id=execution_id, now=clock.now())
     return " ".join(sorted(map(repr, rows)))
 
@@ -182,7 +158,7 @@ class Reader:
 
     @staticmethod
     def _leased_now() -> set[Row]:
-        return set(map(tuple, _LEASED_NOW()))
+        return set(map(tuple, statements.LEASED_NOW()))
 
 
 class _Watcher:

@@ -11,6 +11,7 @@ from django.db.migrations.executor import MigrationExecutor
 
 from attune_web.auth import access
 from attune_web.site import home
+from executions.db import session_statements
 from executions.errors import AttuneError
 
 APPS = ("attune_executions", "attune_workflows", "attune_web")
@@ -54,8 +55,7 @@ def _alone() -> Iterator[None]:
         with home.locked(Path(f"{connection.settings_dict['NAME']}.lock")):
             yield
         return
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK])
+    session_statements.LOCK_FOR_SESSION(key=_MIGRATION_LOCK)
     try:
         yield
     finally:

@@ -1,4 +1,4 @@
-"""How the runtime talks to the database: transactions, retries, group commits and raw SQL."""
+"""This package runs the runtime's transactions and SQL, as docs/database.md describes."""
 
 from executions.db.direct import remembered
 from executions.db.failures import Unsure

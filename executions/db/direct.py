@@ -1,4 +1,4 @@
-"""Runs hand-written statements on the shared connection with as little in between as possible."""
+"""A direct session runs hand-written statements on the shared connection, bypassing Django."""
 
 from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
@@ -6,7 +6,8 @@ from typing import Any
 
 from django.db import connections
 
-Row = tuple[Any, ...]
+from executions.db import session_statements
+from executions.db.sql import Row
 
 #: SQLite's busy handler backs off to 100 ms, which starves a process beside a busy one.
 #: The shared connection gives up early instead, and its jobs are tried again.
@@ -28,7 +29,7 @@ def attach(connection: Any) -> None:
 
 
 def remembered() -> dict[Any, Any]:
-    """A place for facts about the database. It lasts as long as a direct session, or not at all."""
+    """A cache of facts about the database. It lasts as long as a direct session, or not at all."""
     session = getattr(connections["default"], "direct", None)
     return session.remembered if session else {}
 
@@ -42,7 +43,7 @@ class SQLiteSession:
         self.remembered: dict[Any, Any] = {}
         self._errors = connection.wrap_database_errors
         self._cursor = connection.connection.cursor()
-        self._cursor.execute(f"PRAGMA busy_timeout = {BUSY_MILLISECONDS}")
+        self._cursor.execute(session_statements.BUSY_TIMEOUT.format(milliseconds=BUSY_MILLISECONDS))
 
     def run(self, text: str, parameters: list[Any], wanted: bool) -> list[Row]:
         with self._errors:

@@ -1,4 +1,4 @@
-"""Tells the database's passing troubles from errors in what it was asked to do."""
+"""These functions tell a database's transient errors from errors in what it was asked."""
 
 import sqlite3
 from typing import Any

@@ -8,7 +8,7 @@ from typing import Any
 
 from django.db import connections, transaction
 
-from executions.db import locks, sessions, statements
+from executions.db import locks, session_statements, sessions
 from executions.db.failures import Unsure, is_outage
 
 #: Does the same work for many items at once, and returns a result for each.
@@ -54,7 +54,7 @@ def perform(jobs: Sequence[Job]) -> list[Any]:
     try:
         with _transaction(connection):
             if untimed:
-                statements.LIFT_TIMEOUTS()
+                session_statements.LIFT_TIMEOUTS()
             locks.begin(tree for job in jobs for tree in job.trees)
             for operation, group in groups.items():
                 results.update(zip(group, operation([job.item for job in group]), strict=True))

@@ -1,4 +1,4 @@
-"""Our work inside a transaction that is open already, and may be the project's."""
+"""A job joins a transaction that is open already, which may be the project's."""
 
 import time
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db import Error, connections, transaction
 
-from executions.db import locks, private, sessions, statements
+from executions.db import locks, private, session_statements, sessions
 from executions.db.failures import is_key_race, is_outage, is_timeout
 from executions.db.jobs import CONTENTION_SECONDS, KEY_RACES, Job, Mode
 from executions.db.sessions import Session
@@ -54,7 +54,7 @@ def finishing() -> AbstractContextManager[None]:
     connection = connections["default"]
     if connection.vendor != "postgresql":
         return nullcontext()
-    [row] = statements.TAKE_OVER(idle=locks.idle_timeout())
+    [row] = session_statements.TAKE_OVER(idle=locks.idle_timeout())
     return sessions.as_ours(connection, Session(*row[: len(Session._fields)]))
 
 

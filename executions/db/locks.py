@@ -1,8 +1,8 @@
-"""Locks that last until the transaction ends. On SQLite the write lock already covers them.
+"""These locks last until the transaction ends.
 
 Whatever changes a tree's shape (starting a child, ending, cancelling, pausing, resuming) holds
 that tree's lock, so nothing is spawned behind a cancel's back and two last children cannot miss
-each other. Steps, claims and parking lock only their own row.
+each other. Steps, claims and parking lock only their own row. On SQLite the write lock covers all.
 
 PostgreSQL has room for only some thousands of advisory locks. So whoever locks a tree also shares
 one lock on all trees, and a transaction that would lock too many takes that one for itself
@@ -18,7 +18,7 @@ from django.db import connections
 
 from executions import clock
 from executions.conf import conf
-from executions.db import statements
+from executions.db import session_statements
 from executions.db.sql import on_postgresql
 
 # The top bits keep our advisory locks apart from the host's. By themselves, they stand for all.
@@ -35,13 +35,13 @@ _clock_set_at = 0.0
 
 def lock_trees(root_ids: Iterable[int]) -> None:
     if on_postgresql():
-        statements.LOCK(**_plan(_TREES, root_ids))
+        session_statements.LOCK(**_plan(_TREES, root_ids))
 
 
 def lock_name(name: str) -> None:
     if on_postgresql():
         digest = hashlib.blake2b(name.encode(), digest_size=6).digest()
-        statements.LOCK(**_plan(_NAMES, [int.from_bytes(digest)]))
+        session_statements.LOCK(**_plan(_NAMES, [int.from_bytes(digest)]))
 
 
 def begin(root_ids: Iterable[int] = ()) -> None:
@@ -58,11 +58,11 @@ def begin(root_ids: Iterable[int] = ()) -> None:
     # A direct session has the timeout already, and mostly has no need to wait for an answer.
     if getattr(connections["default"], "direct", None):
         if locks["keys"]:
-            statements.LOCK(**locks)
+            session_statements.LOCK(**locks)
         if time.monotonic() - _clock_set_at < CLOCK_SECONDS:
             return
     asked_at = time.time()
-    [(_, _, server_time)] = statements.BEGIN(idle=idle_timeout(), **locks)
+    [(_, _, server_time)] = session_statements.LOCK_AND_TELL_TIME(idle=idle_timeout(), **locks)
     clock.follow(float(server_time), asked_at)
     _clock_set_at = time.monotonic()
 

@@ -1,4 +1,4 @@
-"""The shared connection's session on PostgreSQL. Import it only once psycopg 3 is in use."""
+"""This is the shared connection's session on PostgreSQL, which needs psycopg 3."""
 
 import itertools
 import re
@@ -12,7 +12,7 @@ from psycopg import pq
 from psycopg.adapt import Transformer
 
 from executions.conf import conf
-from executions.db import quoting
+from executions.db import quoting, session_statements
 
 #: A job that waits longer than this for a lock, say a host's, goes on waiting by itself.
 LOCK_MILLISECONDS = 100
@@ -37,7 +37,7 @@ REPLAN_AT_LEAST_EVERY = 20_000
 def has_own_server_process(connection: Any) -> bool:
     """A pooler greets its clients with a made-up process id. Behind one, no session is ours."""
     raw = connection.connection
-    [(actual,)] = raw.execute("SELECT pg_backend_pid()")
+    [(actual,)] = raw.execute(session_statements.SERVER_PROCESS)
     return bool(actual == raw.info.backend_pid)
 
 
@@ -66,16 +66,16 @@ class PostgreSQLSession:
         if raw.info.server_version >= 170_000:
             # It ends the session, which `_exchange` could not tell from an outage.
             chosen["transaction_timeout"] = 0
-        raw.execute("; ".join(f"SET {name} = {value}" for name, value in chosen.items()))
+        each = session_statements.SET.format
+        raw.execute("; ".join(each(name=name, value=value) for name, value in chosen.items()))
         connection.execute_wrappers.append(self._before_orm)
 
     def run(self, text: str, parameters: list[Any], wanted: bool) -> list[tuple[Any, ...]]:
         with self._errors:
             self._replan_now_and_then()
             quoted = quoting.literals(parameters, self._transformer)
-            self._waiting.append(
-                b"EXECUTE %b%b" % (self._prepare(text), b"(%b)" % quoted if quoted else b"")
-            )
+            arguments = b"(%b)" % quoted if quoted else b""
+            self._waiting.append(session_statements.EXECUTE % (self._prepare(text), arguments))
             if self._in_transaction and not wanted:
                 return []
             result = self._send()
@@ -86,10 +86,10 @@ class PostgreSQLSession:
     def transaction(self) -> Iterator[None]:
         """Use it inside `atomic`, which then finds nothing left to commit, or rolls back."""
         self._in_transaction = True
-        self._waiting.append(b"BEGIN ISOLATION LEVEL READ COMMITTED")
+        self._waiting.append(session_statements.BEGIN)
         try:
             yield
-            self._waiting.append(b"COMMIT")
+            self._waiting.append(session_statements.COMMIT)
             with self._errors:
                 self._send()
         finally:
@@ -106,7 +106,7 @@ class PostgreSQLSession:
         self._statements += 1
         if self._statements >= self._replan_at:
             self._replan_at += min(self._statements, REPLAN_AT_LEAST_EVERY)
-            self._waiting.append(b"DISCARD PLANS")
+            self._waiting.append(session_statements.REPLAN)
 
     def _prepare(self, text: str) -> bytes:
         if name := self._prepared.get(text):
@@ -114,10 +114,12 @@ class PostgreSQLSession:
             return name
         name, numbers = b"attune_%d" % next(self._names), itertools.count(1)
         numbered = re.sub("%s", lambda _: f"${next(numbers)}", text)
-        self._exchange(b"PREPARE %b AS %b" % (name, numbered.encode()))
+        self._exchange(session_statements.PREPARE % (name, numbered.encode()))
         self._prepared[text] = name
         if len(self._prepared) > PREPARED_AT_MOST:
-            self._waiting.append(b"DEALLOCATE " + self._prepared.popitem(last=False)[1])
+            self._waiting.append(
+                session_statements.DEALLOCATE % self._prepared.popitem(last=False)[1]
+            )
         return name
 
     def _send(self) -> pq.abc.PGresult:

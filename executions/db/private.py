@@ -1,4 +1,4 @@
-"""The worker's own connections, which never come from Django's pool and which no user code sees.
+"""A worker has private connections, which never come from Django's pool or reach user code.
 
 Most work goes through a `Writer`, which keeps one. The heartbeat, and a job that has to wait for
 a lock, borrow another.

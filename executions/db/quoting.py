@@ -1,4 +1,4 @@
-"""Values as PostgreSQL literals, which take their types from the prepared statement.
+"""Values are sent as PostgreSQL literals, which take their types from the prepared statement.
 
 libpq quotes any text that could need escaping. The rest is too common to be worth that call.
 """

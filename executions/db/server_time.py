@@ -1,4 +1,4 @@
-"""Sets the clock as a connection opens, for a process that may never open a transaction of ours.
+"""The clock is set as a connection opens, since a process may never open a transaction of ours.
 
 A site that starts work inside its own transactions would otherwise date it by its own clock.
 """
@@ -7,6 +7,7 @@ import time
 from typing import Any
 
 from executions import clock
+from executions.db import session_statements
 
 TRUST_SECONDS = 60.0
 
@@ -19,7 +20,7 @@ def follow(connection: Any, **kwargs: Any) -> None:
     if is_ours and time.monotonic() >= _ask_at:
         asked_at = time.time()
         with connection.wrap_database_errors, connection.connection.cursor() as cursor:
-            cursor.execute("SELECT date_part('epoch', clock_timestamp())")
+            cursor.execute(session_statements.SERVER_TIME)
             [(now,)] = cursor.fetchall()
         clock.follow(now, asked_at)
         _ask_at = time.monotonic() + TRUST_SECONDS

@@ -1,4 +1,4 @@
-"""What our statements need of a PostgreSQL session that belongs to the project.
+"""Our statements sometimes run in a PostgreSQL session that belongs to the project.
 
 They need READ COMMITTED, to see what others committed before a lock was granted. On a worker they
 also need our own tables, role and time zone, whichever ones user code has switched to.
@@ -10,15 +10,9 @@ from typing import Any, NamedTuple
 
 from django.db import Error, transaction
 
-from executions.db import statements
+from executions.db import session_statements
 from executions.db.direct import has_psycopg_3
 from executions.errors import AttuneError
-
-_ASK = f"SELECT {statements.SESSION}"
-_SET_LOCALLY = """
-    SELECT set_config('role', %s, true), set_config('search_path', %s, true),
-        set_config('TimeZone', %s, true)
-"""
 
 
 class Session(NamedTuple):
@@ -47,7 +41,7 @@ def note_ours(connection: Any) -> None:
 
 def ask(connection: Any) -> Session:
     with connection.cursor() as cursor:
-        cursor.execute(_ASK)
+        cursor.execute(session_statements.SESSION)
         return Session(*cursor.fetchone())
 
 
@@ -79,7 +73,7 @@ def savepoint(connection: Any) -> Iterator[Session]:
     ) -> Any:
         if not sql.startswith("SAVEPOINT"):
             return execute(sql, params, many, context)
-        result = execute(f"{_ASK}; {sql}", params, many, context)
+        result = execute(f"{session_statements.SESSION}; {sql}", params, many, context)
         found.append(Session(*context["cursor"].fetchone()))
         return result
 
@@ -124,4 +118,4 @@ def as_ours(connection: Any, found: Session) -> Iterator[None]:
 
 def _switch(connection: Any, to: Session) -> None:
     with connection.wrap_database_errors, connection.connection.cursor() as cursor:
-        cursor.execute(_SET_LOCALLY, [to.role, to.search_path, to.time_zone])
+        cursor.execute(session_statements.SWITCH, [to.role, to.search_path, to.time_zone])

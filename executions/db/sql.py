@@ -1,8 +1,6 @@
-"""Runs one hand-written statement on either database.
+"""A `Statement` runs one piece of hand-written SQL on either database.
 
-In a statement, `:name` is a parameter, `IN :name` takes a list, `FROM :name` makes a list of ids
-a table with the column `value`, and `[[...]]` is for PostgreSQL alone: SQLite needs no row locks,
-because it has one writer at a time.
+docs/database.md explains the notation.
 """
 
 import json
@@ -10,15 +8,17 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from functools import lru_cache
-from typing import Any
+from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
+from django.core.exceptions import EmptyResultSet
 from django.db import connections
-from django.db.models import BooleanField, Func
+from django.db.models import BooleanField, Func, QuerySet
+from django.db.models.sql import UpdateQuery
 
-from executions.db import direct
 from executions.fields import from_database, to_sqlite
 
-Row = direct.Row
+Row = tuple[Any, ...]
+R = TypeVar("R", bound=Row)
 
 # Each count of rows is a statement to prepare, and a long one costs more to plan than it saves.
 _ROWS_AT_ONCE = 32
@@ -51,24 +51,55 @@ class Statement(_Text):
         return self._execute(connection, text, [parameters[name] for name in names])
 
 
-class RowsStatement(_Text):
-    """A statement over many rows, which stand at `{rows}` as `column1`, `column2` and so on.
+class RowsStatement(_Text, Generic[R]):
+    """A statement over many rows, which are named tuples of the class `row`.
 
-    `types` names the columns' types, for where PostgreSQL cannot infer them.
+    `{columns} {rows}` inserts them into the columns that are named as their fields.
+    `FROM ({rows}) v` makes them a table, with a column `v.name` for each field.
     """
 
-    def __init__(self, text: str, types: Sequence[str] = (), at_once: int = _ROWS_AT_ONCE) -> None:
-        super().__init__(text)
+    def __init__(self, row: type[R], text: str, at_once: int = _ROWS_AT_ONCE) -> None:
+        fields = get_type_hints(row)
+        #: Whether the last field is a named tuple too, whose fields then count as the row's.
+        self._nests = hasattr(list(fields.values())[-1], "_fields")
+        if self._nests:
+            fields |= get_type_hints(fields.popitem()[1])
+        names = list(fields)
+        text = text.replace("{columns}", f"""("{'", "'.join(names)}")""")
+        super().__init__(re.sub(r"\bv\.(\w+)", lambda v: f"v.column{names.index(v[1]) + 1}", text))
         self._at_once = at_once
-        self._types = tuple(types)
+        # An INSERT takes the types of its columns. A table of values has none to go by.
+        is_table = "({rows})" in text
+        casts = [_cast(hint) if is_table else "" for hint in fields.values()]
+        self._marks = {
+            "sqlite": ",".join(["%s"] * len(casts)),
+            "postgresql": ",".join(f"%s{cast}" for cast in casts),
+        }
 
-    def __call__(self, rows: Sequence[Sequence[Any]]) -> list[Row]:
+    def __call__(self, rows: Sequence[R]) -> list[Row]:
+        if len(rows) > self._at_once:
+            return [row for chunk in chunks(rows, self._at_once) for row in self(chunk)]
+        if not rows:
+            return []
+        cells: list[Any] = []
+        for row in rows:
+            cells += row[:-1] + row[-1] if self._nests else row
         connection = connections["default"]
-        returned: list[Row] = []
-        for chunk in chunks(rows, self._at_once):
-            text = _expand(self._text, connection.vendor, self._types, len(chunk[0]), len(chunk))
-            returned += self._execute(connection, text, [cell for row in chunk for cell in row])
-        return returned
+        text = _expand(self._text, connection.vendor, self._marks[connection.vendor], len(rows))
+        return self._execute(connection, text, cells)
+
+
+def update_returning(rows: QuerySet[Any], changes: dict[str, Any], columns: str) -> list[Row]:
+    """`update` with RETURNING: selecting and locking the rows first would write each twice."""
+    query: Any = rows.query.chain(UpdateQuery)
+    query.add_update_values(changes)
+    try:
+        text, parameters = query.get_compiler(rows.db).as_sql()
+    except EmptyResultSet:
+        return []
+    with connections[rows.db].cursor() as cursor:
+        cursor.execute(f"{text} RETURNING {columns}", parameters)
+        return sorted(cursor.fetchall())
 
 
 def chunks(items: Sequence[Any], size: int = 5_000) -> Iterator[Sequence[Any]]:
@@ -115,10 +146,20 @@ def _compile(text: str, vendor: str) -> tuple[str, tuple[str, ...]]:
 
 
 @lru_cache(maxsize=256)
-def _expand(text: str, vendor: str, types: tuple[str, ...], width: int, count: int) -> str:
-    cells = [f"%s::{name}" for name in types] if types and vendor != "sqlite" else ["%s"] * width
-    rows = ",".join([f"({','.join(cells)})"] * count)
-    return _compile(text, vendor)[0].replace("{rows}", f"VALUES {rows}")
+def _expand(text: str, vendor: str, marks: str, count: int) -> str:
+    return _compile(text, vendor)[0].replace("{rows}", f"VALUES {','.join([f'({marks})'] * count)}")
 
 
+def _cast(hint: Any) -> str:
+    [python_type] = set(get_args(hint) or [hint]) - {type(None)}
+    return f"::{_POSTGRESQL_TYPES[python_type]}"
+
+
+_POSTGRESQL_TYPES = {
+    int: "bigint",
+    float: "float8",
+    str: "text",
+    bytes: "bytea",
+    datetime: "timestamptz",
+}
 _FOR_SQLITE: dict[type, Callable[[Any], Any]] = {datetime: to_sqlite, list: json.dumps}

@@ -1,10 +1,11 @@
-"""Makes a stock SQLite database durable, and safe to share between a site and its workers."""
+"""These settings make SQLite durable, and safe to share between a site and its workers."""
 
 import sqlite3
 import time
 from typing import Any
 
 from executions.conf import conf
+from executions.db import session_statements
 
 BUSY_SECONDS = 30
 
@@ -15,13 +16,13 @@ def tune(connection: Any, **kwargs: Any) -> None:
     options = connection.settings_dict["OPTIONS"]
     raw = connection.connection
     if "timeout" not in options:
-        raw.execute(f"PRAGMA busy_timeout = {BUSY_SECONDS * 1000}")
+        raw.execute(session_statements.BUSY_TIMEOUT.format(milliseconds=BUSY_SECONDS * 1000))
     if "transaction_mode" not in options:
         # A deferred transaction that reads and then writes fails at once, whatever the
         # timeout, if anyone else has written meanwhile.
         connection.transaction_mode = "IMMEDIATE"
     if "synchronous" not in options.get("init_command", "").lower():
-        raw.execute("PRAGMA synchronous = FULL")
+        raw.execute(session_statements.SYNC_EVERY_COMMIT)
     if not connection.is_in_memory_db():
         _use_wal(raw)
 
@@ -37,7 +38,7 @@ def _use_wal(raw: sqlite3.Connection) -> None:
     give_up = time.monotonic() + BUSY_SECONDS
     while True:
         try:
-            raw.execute("PRAGMA journal_mode = WAL")
+            raw.execute(session_statements.USE_WAL)
             return
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > give_up:

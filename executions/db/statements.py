@@ -1,13 +1,17 @@
-"""The hand-written SQL of the tree: the hot path, and what the ORM cannot say.
+"""This is the hand-written SQL of the tree: the hot path, and what the ORM cannot say.
 
-`executions.db.sql` explains the notation. A condition such as `wake_at IS NOT NULL` that looks
+docs/database.md explains the notation. A condition such as `wake_at IS NOT NULL` that looks
 redundant is there to match a partial index. `status || ''` keeps a planner that has no
 statistics yet from preferring an index on the status to the primary key.
 """
 
-from executions.db.sql import RowsStatement, Statement
+from datetime import datetime
+from typing import NamedTuple
 
-# Subqueries for the ORM
+from executions.db.sql import RowsStatement, Statement
+from executions.statuses import Permit, Status
+
+# Reading the tree. The plain strings are for the ORM.
 
 DESCENDANTS = """
     WITH RECURSIVE below(id) AS (
@@ -26,6 +30,9 @@ ANCESTORS = """
     ) SELECT id FROM above
 """
 
+# The ORM is slower to write this than the database is to answer it.
+FIND = "SELECT {columns} FROM attune_execution WHERE id = %s"
+
 ROOT = Statement("SELECT root_id FROM attune_execution WHERE id = :id")
 
 # One step through the index for each ref, however many executions it has.
@@ -37,41 +44,6 @@ REFS = Statement("""
         FROM refs WHERE ref IS NOT NULL
     ) SELECT ref FROM refs WHERE ref IS NOT NULL
 """)
-
-# PostgreSQL's locks and notifications
-
-# In the order of `sessions.Session`. `to_regclass` passes over a schema that the role may not use.
-SESSION = """
-    current_setting('transaction_isolation'), date_part('epoch', transaction_timestamp()),
-    CAST(to_regclass('attune_execution') AS oid), current_setting('role'),
-    current_setting('search_path'), current_setting('TimeZone')
-"""
-
-_LOCK = """
-    CASE WHEN k = :shared THEN pg_advisory_xact_lock_shared(k) ELSE pg_advisory_xact_lock(k) END
-"""
-
-LOCK = Statement(f"SELECT {_LOCK} FROM unnest(:keys::bigint[]) k", for_effect=True)
-
-_IDLE_TIMEOUT = "set_config('idle_in_transaction_session_timeout', :idle, true)"
-
-BEGIN = Statement(f"""
-    SELECT {_IDLE_TIMEOUT}, (SELECT count({_LOCK}) FROM unnest(:keys::bigint[]) k),
-        date_part('epoch', clock_timestamp())
-""")
-
-# transaction_timeout came with PostgreSQL 17.
-_LIFT_TIMEOUTS = """
-    set_config('statement_timeout', '0', true), set_config('lock_timeout', '0', true),
-    CASE WHEN current_setting('transaction_timeout', true) IS NOT NULL
-        THEN set_config('transaction_timeout', '0', true) END
-"""
-
-LIFT_TIMEOUTS = Statement(f"SELECT {_LIFT_TIMEOUTS}", for_effect=True)
-
-TAKE_OVER = Statement(f"SELECT {SESSION}, {_IDLE_TIMEOUT}, {_LIFT_TIMEOUTS}")
-
-NOTIFY = Statement("SELECT pg_notify(:channel, :payload)", for_effect=True)
 
 # Creating
 
@@ -93,14 +65,45 @@ GROW_TREE = Statement("""
     RETURNING descendants
 """)
 
-INSERT = RowsStatement("""
-    INSERT INTO attune_execution (
-        id, root_id, parent_id, depth, path, parent_step_id, awaited, batch_limit, held,
-        action_ref, kind, status, queue, "key", fingerprint, uid, started_by, workflow_task,
-        wait_reason, wait_key, wait_details, wake_at, not_before, limited, place, timeout, retry,
-        cancel_policy, stopped_by, created_at, unconverted, stored_parameters
-    ) {rows}
-""")
+
+class NewExecution(NamedTuple):
+    id: int
+    root_id: int
+    parent_id: int | None
+    depth: int
+    path: bytes
+    parent_step_id: int | None
+    awaited: bool
+    batch_limit: int | None
+    held: bool
+    action_ref: str
+    kind: str
+    status: str
+    queue: str
+    key: str | None
+    fingerprint: str | None
+    uid: str
+    started_by: str
+    workflow_task: str | None
+    wait_reason: str | None
+    wait_key: str | None
+    wait_details: str | None
+    wake_at: datetime | None
+    not_before: datetime | None
+    limited: bool
+    place: str | None
+    timeout: float | None
+    retry: str | None
+    cancel_policy: str | None
+    stopped_by: int | None
+    created_at: datetime
+    unconverted: bool
+    stored_parameters: str
+
+
+INSERT = RowsStatement(NewExecution, "INSERT INTO attune_execution {columns} {rows}")
+
+# The ledger
 
 _LOG_TRANSITION = """
     INSERT INTO attune_event (
@@ -119,19 +122,29 @@ LOG_SAME_TRANSITION = Statement(f"""
     SELECT value, :root, :now, 'transition', :status, :attempt, '', :actor, :message, '' FROM :ids
 """)
 
-LOG = RowsStatement("""
-    INSERT INTO attune_event (
-        execution_id, root_id, created_at, kind, step_id, pass_number, attempt, level, actor,
-        message, detail
-    ) {rows}
-""")
+
+class NewEvent(NamedTuple):
+    execution_id: int
+    root_id: int
+    created_at: datetime
+    kind: str
+    actor: str
+    message: str
+    detail: str
+    step_id: int | None = None
+    pass_number: int | None = None
+    attempt: int | None = None
+    level: str = ""
+
+
+LOG = RowsStatement(NewEvent, "INSERT INTO attune_event {columns} {rows}")
 
 # Leases
 
-_CLAIMED = """
-    SET status = 'running', lease = lease + 1, lease_owner = :owner, lease_expires_at = :expires,
-        started_at = COALESCE(started_at, :now), wake_at = NULL, not_before = NULL,
-        nudged = false, wait_reason = NULL, wait_key = NULL, wait_details = NULL
+_CLAIMED = f"""
+    SET status = '{Status.RUNNING}', lease = lease + 1, lease_owner = :owner,
+        lease_expires_at = :expires, started_at = COALESCE(started_at, :now), wake_at = NULL,
+        not_before = NULL, nudged = false, wait_reason = NULL, wait_key = NULL, wait_details = NULL
 """
 _CLAIMABLE = "wake_at IS NOT NULL AND lease_owner IS NULL AND action_ref || '' IN :refs"
 _CLAIM_RETURNS = """
@@ -173,46 +186,6 @@ QUEUES = Statement("""
     ) SELECT queue FROM found WHERE queue IS NOT NULL
 """)
 
-REFS_NEEDING_PLACES = Statement("""
-    WITH RECURSIVE found(ref) AS (
-        SELECT min(action_ref) FROM attune_execution WHERE place = 'needed'
-        UNION ALL
-        SELECT (
-            SELECT min(action_ref) FROM attune_execution
-            WHERE place = 'needed' AND action_ref > found.ref
-        ) FROM found WHERE ref IS NOT NULL
-    )
-    SELECT ref, (SELECT count(*) FROM attune_execution WHERE place = 'held' AND action_ref = ref)
-    FROM found WHERE ref IS NOT NULL
-""")
-
-PLACES_HELD = Statement("""
-    SELECT count(*) FROM attune_execution WHERE place = 'held' AND action_ref = :ref
-""")
-
-_WANTING_PLACES = """
-    SELECT id FROM attune_execution
-    WHERE place = 'needed' AND action_ref = :ref AND NOT held AND status || '' <> 'paused'
-        AND (not_before IS NULL OR not_before <= :now)
-        AND (CAST(:every_queue AS boolean) OR queue || '' IN :queues)
-        AND (CAST(:root AS bigint) = 0 OR root_id + 0 = :root)
-    ORDER BY place, action_ref, id
-"""
-
-WANTS_PLACE = Statement(f"{_WANTING_PLACES} LIMIT 1")
-
-# A place is kept for an execution whose row is locked, say by a signal, and given at the next look.
-GIVE_PLACES = Statement(f"""
-    WITH oldest AS MATERIALIZED ({_WANTING_PLACES} LIMIT :limit), unlocked AS MATERIALIZED (
-        SELECT id FROM attune_execution
-        WHERE id IN (SELECT id FROM oldest) AND place || '' = 'needed' AND NOT held
-            AND status || '' <> 'paused'
-        [[FOR NO KEY UPDATE SKIP LOCKED]]
-    )
-    UPDATE attune_execution SET place = 'held', wake_at = :now
-    WHERE id IN (SELECT id FROM unlocked) RETURNING id
-""")
-
 HOLD = Statement("""
     SELECT status FROM attune_execution
     WHERE id = :id AND lease = :token AND lease_owner IS NOT NULL [[FOR NO KEY UPDATE]]
@@ -227,13 +200,57 @@ NEXT_EXPIRIES = Statement("""
         (SELECT min(lease_expires_at) FROM attune_execution WHERE lease_expires_at IS NOT NULL)
 """)
 
+# Permits, which the column `place` records
+
+REFS_NEEDING_PERMITS = Statement(f"""
+    WITH RECURSIVE found(ref) AS (
+        SELECT min(action_ref) FROM attune_execution WHERE place = '{Permit.NEEDED}'
+        UNION ALL
+        SELECT (
+            SELECT min(action_ref) FROM attune_execution
+            WHERE place = '{Permit.NEEDED}' AND action_ref > found.ref
+        ) FROM found WHERE ref IS NOT NULL
+    )
+    SELECT ref, (
+        SELECT count(*) FROM attune_execution WHERE place = '{Permit.GRANTED}' AND action_ref = ref
+    ) FROM found WHERE ref IS NOT NULL
+""")
+
+PERMITS_GRANTED = Statement(f"""
+    SELECT count(*) FROM attune_execution WHERE place = '{Permit.GRANTED}' AND action_ref = :ref
+""")
+
+_WANTING_PERMITS = f"""
+    SELECT id FROM attune_execution
+    WHERE place = '{Permit.NEEDED}' AND action_ref = :ref AND NOT held
+        AND status || '' <> '{Status.PAUSED}' AND (not_before IS NULL OR not_before <= :now)
+        AND (CAST(:every_queue AS boolean) OR queue || '' IN :queues)
+        AND (CAST(:root AS bigint) = 0 OR root_id + 0 = :root)
+    ORDER BY place, action_ref, id
+"""
+
+WANTS_PERMIT = Statement(f"{_WANTING_PERMITS} LIMIT 1")
+
+# An execution whose row is locked, say by a signal, keeps its turn and gets its permit next time.
+GRANT_PERMITS = Statement(f"""
+    WITH oldest AS MATERIALIZED ({_WANTING_PERMITS} LIMIT :limit), unlocked AS MATERIALIZED (
+        SELECT id FROM attune_execution
+        WHERE id IN (SELECT id FROM oldest) AND place || '' = '{Permit.NEEDED}' AND NOT held
+            AND status || '' <> '{Status.PAUSED}'
+        [[FOR NO KEY UPDATE SKIP LOCKED]]
+    )
+    UPDATE attune_execution SET place = '{Permit.GRANTED}', wake_at = :now
+    WHERE id IN (SELECT id FROM unlocked) RETURNING id
+""")
+
 # Parking and waking
 
-PARK = Statement("""
+PARK = Statement(f"""
     UPDATE attune_execution
-    SET status = 'waiting', wait_reason = :reason, wait_key = :key, wait_details = :details,
-        wake_at = :until, lease_owner = NULL, lease_expires_at = NULL, crashes = 0
-    WHERE id = :id AND lease = :token AND status || '' = 'running' AND NOT nudged
+    SET status = '{Status.WAITING}', wait_reason = :reason, wait_key = :key,
+        wait_details = :details, wake_at = :until, lease_owner = NULL, lease_expires_at = NULL,
+        crashes = 0
+    WHERE id = :id AND lease = :token AND status || '' = '{Status.RUNNING}' AND NOT nudged
     RETURNING id
 """)
 
@@ -244,16 +261,33 @@ NUDGE = Statement("""
 
 CLEAR_NUDGE = Statement("UPDATE attune_execution SET nudged = false WHERE id = :id")
 
-WAKE = Statement("""
+WAKE = Statement(f"""
     UPDATE attune_execution
-    SET status = 'requested', wake_at = :now,
+    SET status = '{Status.REQUESTED}', wake_at = :now,
         wait_reason = NULL, wait_key = NULL, wait_details = NULL
-    WHERE id IN :ids AND status || '' = 'waiting' AND not_before IS NULL
+    WHERE id IN :ids AND status || '' = '{Status.WAITING}' AND not_before IS NULL
         AND COALESCE(wait_key = :key, true)
     RETURNING id
 """)
 
 # Ending
+
+
+class Ended(NamedTuple):
+    """An execution that has just ended, read from `ENDED_COLUMNS`."""
+
+    id: int
+    parent_id: int | None
+    parent_step_id: int | None
+    awaited: bool
+    batch_limit: int | None
+    limited: bool
+    watched: bool
+    token: int
+    ref: str
+    status: str
+    has_pending_failures: bool
+
 
 ENDED_COLUMNS = """
     id, parent_id, parent_step_id, awaited, batch_limit, limited,
@@ -276,17 +310,26 @@ UNREAD_SIGNALS = Statement("""
     GROUP BY s.execution_id, e.root_id, s.name ORDER BY s.execution_id, min(s.id)
 """)
 
+
+class Completed(NamedTuple):
+    id: int
+    token: int
+    stored_result: str
+    ended_at: datetime
+
+
 COMPLETE = RowsStatement(
+    Completed,
     f"""
     UPDATE attune_execution
-    SET status = 'completed', stored_result = v.column3, ended_at = v.column4,
+    SET status = '{Status.COMPLETED}', stored_result = v.stored_result, ended_at = v.ended_at,
         lease_owner = NULL, lease_expires_at = NULL, deadline = NULL, place = NULL,
         stopped_by = NULL, stored_error = NULL, error_summary = ''
-    FROM ({{rows}}) v WHERE id = v.column1 AND lease = v.column2 AND status || '' = 'running'
-        AND (deadline IS NULL OR deadline > v.column4)
+    FROM ({{rows}}) v
+    WHERE id = v.id AND lease = v.token AND status || '' = '{Status.RUNNING}'
+        AND (deadline IS NULL OR deadline > v.ended_at)
     RETURNING {ENDED_COLUMNS}, {_MAY_HAVE_UNREAD}
     """,
-    types=("bigint", "bigint", "text", "timestamptz"),
 )
 
 TAKE_WAITERS = Statement("DELETE FROM attune_waiter WHERE target_id IN :ids RETURNING waiter_id")
@@ -310,7 +353,7 @@ BATCH_UNDER_WAY = Statement(f"""
 RELEASE_HELD = Statement(f"""
     UPDATE attune_execution
     SET held = false, wake_at = CASE
-        WHEN place IS NULL AND status <> 'paused' THEN COALESCE(not_before, :now) END
+        WHEN place IS NULL AND status <> '{Status.PAUSED}' THEN COALESCE(not_before, :now) END
     WHERE id IN (
         SELECT id FROM attune_execution WHERE {_LIVE_BATCH} AND held > false
         ORDER BY held, id LIMIT :limit

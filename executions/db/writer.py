@@ -1,4 +1,4 @@
-"""Group commit: while a worker runs, the threads of its process share one connection.
+"""While a worker runs, the threads of its process share one connection and commit in groups.
 
 There is no writer thread. Whoever finds the connection free does its own job at once, with no
 hand-over; jobs that arrive meanwhile queue up, and the first of them then commits them all.

@@ -1,1 +1,1 @@
-"""Changes executions' statuses: creating, claiming, waiting, ending, stopping and reopening."""
+"""This package creates, claims, parks, ends, stops and reopens executions."""

@@ -1,4 +1,4 @@
-"""Concurrency limits. An execution of a limited ref is claimable once it holds a place."""
+"""An execution under a concurrency limit can be claimed once it has a permit."""
 
 from typing import Any
 
@@ -11,10 +11,10 @@ UNLIMITED_AT_ONCE = 10_000
 
 
 def admit(limits: dict[str, int | None], work_filter: WorkFilter) -> int:
-    """Give free places to the executions that have waited longest, and say how many."""
+    """Grant free permits to the executions that have waited longest, and say how many."""
     admitted = 0
-    for ref, held in db.read(statements.REFS_NEEDING_PLACES):
-        if ref in limits and ((limit := limits[ref]) is None or held < limit):
+    for ref, granted in db.read(statements.REFS_NEEDING_PERMITS):
+        if ref in limits and ((limit := limits[ref]) is None or granted < limit):
             admitted += _admit(ref, limit, work_filter)
     return admitted
 
@@ -30,12 +30,12 @@ def _admit(ref: str, limit: int | None, work_filter: WorkFilter) -> int:
         }
 
     def admit() -> int:
-        db.lock_name(f"places {ref}")
-        [(held,)] = statements.PLACES_HELD(ref=ref)
-        free = UNLIMITED_AT_ONCE if limit is None else max(limit - held, 0)
-        ids = [row[0] for row in statements.GIVE_PLACES(limit=free, **among())]
+        db.lock_name(f"places {ref}")  # the name that workers of earlier releases lock
+        [(granted,)] = statements.PERMITS_GRANTED(ref=ref)
+        free = UNLIMITED_AT_ONCE if limit is None else max(limit - granted, 0)
+        ids = [row[0] for row in statements.GRANT_PERMITS(limit=free, **among())]
         if ids:
             notifier.publish(notifier.Topic.READY, ids)
         return len(ids)
 
-    return db.write(admit) if db.read(lambda: statements.WANTS_PLACE(**among())) else 0
+    return db.write(admit) if db.read(lambda: statements.WANTS_PERMIT(**among())) else 0

@@ -1,4 +1,4 @@
-"""Creates executions, as roots or as one batch of children."""
+"""Executions are created as roots, or as one batch of children."""
 
 import secrets
 from collections.abc import Sequence
@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 from executions import clock, ledger, notifier, paths, values
 from executions.conf import conf
 from executions.db import statements
-from executions.db.sql import Row
 from executions.errors import KeyConflict, LimitExceeded, NotFound, UnstorableValue, WrongState
 from executions.fields import to_json_text
 from executions.lifecycle import numbering
-from executions.lifecycle.transitions import with_ids
 from executions.lifecycle.waiting import Wait
-from executions.models import Execution
-from executions.statuses import FINAL
+from executions.models import Execution, with_ids
+from executions.statuses import FINAL, Permit, Status
 from executions.text import NAME_LENGTH, storable
 from executions.values import comparison
 
@@ -103,7 +101,7 @@ def _has_parameters(execution_id: int, parameters: str) -> bool:
 
 def _insert(requests: list[Request], origin: Origin) -> list[int]:
     parent = None if origin.parent_id is None else _adopt(origin.parent_id, len(requests))
-    shared = _places_above(origin.parent_id, requests)
+    shared = _permits_above(origin.parent_id, requests)
     ids = numbering.for_roots(len(requests)) if parent is None else numbering.fresh(len(requests))
     statements.INSERT(
         [
@@ -125,7 +123,7 @@ def _adopt(parent_id: int, count: int) -> _Parent:
     parent = _Parent(*rows[0])
     if parent.status in FINAL:
         raise WrongState(f"#{parent_id} has ended ({parent.status}), so it takes no children")
-    if parent.stopped_by and parent.status != "paused":
+    if parent.stopped_by and parent.status != Status.PAUSED:
         raise WrongState(f"#{parent_id} is finishing after a cancel, so it takes no children")
     limits = conf()
     if parent.depth >= limits.MAX_DEPTH:
@@ -138,8 +136,8 @@ def _adopt(parent_id: int, count: int) -> _Parent:
     return parent
 
 
-def _places_above(parent_id: int | None, requests: list[Request]) -> set[str]:
-    """The limited refs of the ancestors. Their places are shared, or recursion would deadlock."""
+def _permits_above(parent_id: int | None, requests: list[Request]) -> set[str]:
+    """The limited refs of the ancestors. Their permits are shared, or recursion would deadlock."""
     if parent_id is None or not any(request.limited for request in requests):
         return set()
     line = Execution(id=parent_id).get_ancestors() | Execution.objects.filter(id=parent_id)
@@ -148,45 +146,47 @@ def _places_above(parent_id: int | None, requests: list[Request]) -> set[str]:
 
 def _row(
     new_id: int, index: int, request: Request, origin: Origin, parent: _Parent | None, shares: bool
-) -> Row:
+) -> statements.NewExecution:
     now = clock.now()
     root_id = parent.root_id if parent else new_id
     held = origin.limit is not None and index >= origin.limit
     limited = request.limited and not shares
     not_before = now + timedelta(seconds=request.delay) if request.delay else None
-    paused = parent is not None and parent.status == "paused"
+    paused = parent is not None and parent.status == Status.PAUSED
     wait = Wait.until(not_before) if not_before and not paused else None
-    return (
-        new_id,
-        root_id,
-        origin.parent_id,
-        parent.depth + 1 if parent else 0,
-        paths.of_children(parent.path, origin.parent_id) if parent and origin.parent_id else b"",
-        origin.step_id,
-        origin.awaited,
-        origin.limit,
-        held,
-        request.action_ref,
-        str(request.kind),
-        "paused" if paused else "waiting" if wait else "requested",
-        request.queue,
-        request.key,
-        request.fingerprint,
-        secrets.token_hex(16),
-        parent.started_by if parent else storable(origin.actor, NAME_LENGTH),
-        to_json_text(request.workflow_task),
-        wait and wait.reason,
-        wait and wait.key,
-        to_json_text(wait and wait.details),
-        None if paused or held or limited else not_before or now,
-        not_before,
-        limited,
-        "needed" if limited else None,
-        request.timeout,
-        to_json_text(request.retry),
-        (parent and parent.cancel_policy) or request.cancel_policy,
-        parent and parent.stopped_by,
-        now,
-        request.unconverted,
-        values.keep(request.parameters, root_id),
+    status = Status.PAUSED if paused else Status.WAITING if wait else Status.REQUESTED
+    parent_id = origin.parent_id
+    return statements.NewExecution(
+        id=new_id,
+        root_id=root_id,
+        parent_id=parent_id,
+        depth=parent.depth + 1 if parent else 0,
+        path=paths.of_children(parent.path, parent_id) if parent and parent_id else b"",
+        parent_step_id=origin.step_id,
+        awaited=origin.awaited,
+        batch_limit=origin.limit,
+        held=held,
+        action_ref=request.action_ref,
+        kind=str(request.kind),
+        status=status.value,
+        queue=request.queue,
+        key=request.key,
+        fingerprint=request.fingerprint,
+        uid=secrets.token_hex(16),
+        started_by=parent.started_by if parent else storable(origin.actor, NAME_LENGTH),
+        workflow_task=to_json_text(request.workflow_task),
+        wait_reason=wait.reason if wait else None,
+        wait_key=wait.key if wait else None,
+        wait_details=to_json_text(wait and wait.details),
+        wake_at=None if paused or held or limited else not_before or now,
+        not_before=not_before,
+        limited=limited,
+        place=Permit.NEEDED.value if limited else None,
+        timeout=request.timeout,
+        retry=to_json_text(request.retry),
+        cancel_policy=(parent.cancel_policy if parent else None) or request.cancel_policy,
+        stopped_by=parent.stopped_by if parent else None,
+        created_at=now,
+        unconverted=request.unconverted,
+        stored_parameters=values.keep(request.parameters, root_id),
     )

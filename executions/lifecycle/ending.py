@@ -1,4 +1,4 @@
-"""Ending an execution. Every route leads to `settle`, in the same transaction and tree lock."""
+"""Every way to end an execution leads to `settle`, in the same transaction and tree lock."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -8,6 +8,7 @@ from django.db.models import F
 
 from executions import clock, ledger, notifier, values
 from executions.db import statements
+from executions.db.statements import Ended
 from executions.lifecycle import leases, transitions, unread_signals, waiting
 from executions.lifecycle.leases import Lease
 from executions.lifecycle.waiting import Wait
@@ -56,25 +57,16 @@ class Completion(NamedTuple):
     result: str
 
 
-class Ended(NamedTuple):
-    id: int
-    parent_id: int | None
-    parent_step_id: int | None
-    awaited: bool
-    batch_limit: int | None
-    limited: bool
-    watched: bool
-    token: int
-    ref: str
-    status: str
-    has_pending_failures: bool
-
-
 def complete(completions: list[Completion]) -> list[bool]:
     """Complete each that still runs under its lease and within its deadline, and say which."""
     now = clock.now()
     rows = [
-        (lease.execution_id, lease.token, values.keep(result, lease.root_id), now)
+        statements.Completed(
+            id=lease.execution_id,
+            token=lease.token,
+            stored_result=values.keep(result, lease.root_id),
+            ended_at=now,
+        )
         for lease, result in completions
         # An artifact is written before the lease is checked, and must not outlast its tree.
         if not values.is_large(result) or leases.standing([lease])[lease]

@@ -1,4 +1,4 @@
-"""Claiming executions, and keeping, checking and giving up the leases on them."""
+"""A worker claims an execution, and then renews, checks and releases its lease on it."""
 
 import time
 from collections.abc import Collection, Sequence
@@ -12,6 +12,7 @@ from executions.db import statements
 from executions.db.sql import Row, moment
 from executions.lifecycle import transitions
 from executions.models import Execution, ExecutionQuerySet
+from executions.statuses import Status
 
 
 class LeaseLost(Exception):
@@ -149,7 +150,7 @@ def release(lease: Lease, why: str, *, delay: float = 0, crashes: int | None = N
     changes: dict[str, Any] = dict(transitions.NO_LEASE)
     if crashes is not None:
         changes["crashes"] = crashes
-    if status == "running":
+    if status == Status.RUNNING:
         wake_at = clock.after(delay)
         transitions.apply("hand back", lease.row(), message=why, wake_at=wake_at, **changes)
     else:

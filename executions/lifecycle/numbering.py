@@ -1,4 +1,4 @@
-"""Gives out executions' ids ahead of their rows, because a root refers to itself."""
+"""An execution gets its id ahead of its row, because a root refers to itself."""
 
 import time
 

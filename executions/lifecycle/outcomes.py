@@ -1,11 +1,11 @@
-"""How executions ended, for those who waited for them."""
+"""An outcome tells those who waited for an execution how it ended."""
 
 from datetime import datetime
 from typing import NamedTuple
 
 from executions.db import statements
-from executions.lifecycle.transitions import with_ids
-from executions.statuses import FINAL, UNSUCCESSFUL
+from executions.models import with_ids
+from executions.statuses import FINAL, UNSUCCESSFUL, Status
 
 
 class Outcome(NamedTuple):
@@ -48,7 +48,7 @@ def notice(parent_id: int, step_id: int, outcomes: list[Outcome]) -> None:
     tree's lock, in the transaction that records the step.
     """
     failed = {
-        one.id for one in outcomes if one.parent_id == parent_id and one.status != "completed"
+        one.id for one in outcomes if one.parent_id == parent_id and one.status != Status.COMPLETED
     }
     if failed:
         children = with_ids(list(failed)).filter(status__in=UNSUCCESSFUL)

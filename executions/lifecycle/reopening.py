@@ -1,4 +1,4 @@
-"""Brings stopped and failed executions back to life. The caller holds the tree's lock."""
+"""These functions queue stopped and failed executions again, under the tree's lock."""
 
 from datetime import datetime
 
@@ -8,11 +8,10 @@ from django.db.models.functions import Coalesce
 from executions import clock, notifier
 from executions.fields import MomentField
 from executions.lifecycle import ending, transitions
-from executions.lifecycle.transitions import with_ids
-from executions.models import Event, Execution, ExecutionQuerySet
-from executions.statuses import Status
+from executions.models import Event, Execution, ExecutionQuerySet, with_ids
+from executions.statuses import FAILURES, Permit, Status
 
-_FAILED = Q(status__in=(Status.FAILED, Status.TIMEOUT))
+_FAILED = Q(status__in=FAILURES)
 _PAUSED = Q(status=Status.PAUSED)
 
 
@@ -46,9 +45,9 @@ def reopen(ids: list[int], actor: str = "", not_before: datetime | None = None) 
         attempt_base=Case(When(_FAILED, then=F("attempt") + 0), default=F("attempt_base") + 0),
         # A workflow that still lingers in a worker's memory must not carry on from there.
         lease=Case(When(lease_owner=None, then=F("lease") + 1), default=F("lease") + 0),
-        # One that had ended gave up its turn in its batch and its place, and queues for them.
+        # One that had ended gave up its turn in its batch and its permit, and queues for them.
         held=Case(When(_PAUSED | Q(batch_limit=None), then=F("held")), default=True),
-        place=Case(When(_PAUSED | Q(limited=False), then=F("place")), default=Value("needed")),
+        place=Case(When(_PAUSED | Q(limited=False), then=F("place")), default=Value(Permit.NEEDED)),
         **transitions.NO_ERROR,
     )
     reopened = with_ids(ids)
@@ -57,7 +56,9 @@ def reopen(ids: list[int], actor: str = "", not_before: datetime | None = None) 
     for execution_id, timeout in in_flight.values_list("id", "timeout"):
         with_ids([execution_id]).update(deadline=clock.after(timeout or 0))
     now = Value(clock.now(), output_field=MomentField())
-    reopened.filter(held=False).exclude(place="needed").update(wake_at=Coalesce("not_before", now))
+    reopened.filter(held=False).exclude(place=Permit.NEEDED).update(
+        wake_at=Coalesce("not_before", now)
+    )
     batches = reopened.filter(held=True).values_list("parent_id", "parent_step_id", "batch_limit")
     for parent_id, step_id, limit in list(batches.distinct()):
         if step_id and limit:

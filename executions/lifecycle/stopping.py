@@ -1,4 +1,6 @@
-"""Cancel, pause and timeout. The caller has held the tree's lock since it read `top`.
+"""These functions cancel, pause and time out a subtree, whose lock the caller holds.
+
+The caller has held it since it read `top`.
 
 A stopped execution keeps its lease until the step in flight has ended, so that the step's result
 is still recorded and a resume waits for it. Each is marked with the ledger entry of the operation,
@@ -10,13 +12,14 @@ from collections.abc import Sequence
 from django.db.models import Q
 
 from executions import ledger, notifier
+from executions.db.statements import Ended
 from executions.errors import ExecutionCancelled
 from executions.lifecycle import ending, transitions
 from executions.lifecycle.ending import Failure
 from executions.models import Event, Execution, ExecutionQuerySet
-from executions.statuses import ACTIVE, LIVE, CancelPolicy, Kind
+from executions.statuses import ACTIVE, LIVE, CancelPolicy, Kind, Status
 
-_SPARED = Q(kind=Kind.ACTION, status="running", cancel_policy=CancelPolicy.ALLOW_FINISH)
+_SPARED = Q(kind=Kind.ACTION, status=Status.RUNNING, cancel_policy=CancelPolicy.ALLOW_FINISH)
 
 
 def cancel(
@@ -89,7 +92,7 @@ def _cancel(
     below: ExecutionQuerySet,
     event: Event,
     force: bool,
-    already: Sequence[ending.Ended] = (),
+    already: Sequence[Ended] = (),
 ) -> list[int]:
     failure = Failure.of(ExecutionCancelled(event.message or "no reason was given"))
     changes = failure.columns(event.root_id) | {"stopped_by": event.id}
@@ -98,7 +101,7 @@ def _cancel(
         ended += ending.end("cancel", part, actor=event.actor, message=event.message, **changes)
     if not force:
         # What is left was allowed to finish. The mark keeps it from retrying or spawning.
-        below.filter(status="running").update(stopped_by=event.id)
+        below.filter(status=Status.RUNNING).update(stopped_by=event.id)
     ending.settle(ended)
     ids = [one.id for one in ended]
     notifier.publish(notifier.Topic.STOPPED, ids)

@@ -1,4 +1,4 @@
-"""Applies a change from the table in `statuses`, and records it in the ledger.
+"""This module applies a change from the table in `statuses`, and records it in the ledger.
 
 Claiming, parking, waking and completing are on the hot path and have statements of their own.
 """
@@ -6,13 +6,9 @@ Claiming, parking, waking and completing are on the hot path and have statements
 from collections import defaultdict
 from typing import Any
 
-from django.core.exceptions import EmptyResultSet
-from django.db import connections
-from django.db.models.sql import UpdateQuery
-
 from executions import clock, ledger
-from executions.db.sql import Among, Row
-from executions.models import Execution, ExecutionQuerySet
+from executions.db.sql import Row, update_returning
+from executions.models import ExecutionQuerySet
 from executions.statuses import FINAL, TRANSITIONS
 
 NO_LEASE = {"lease_owner": None, "lease_expires_at": None}
@@ -44,7 +40,8 @@ def apply_returning(
     if status in FINAL:
         changes |= {"ended_at": clock.now(), "deadline": None, "place": None}
     changing = executions.filter(status__in=sources)
-    rows = _update(changing, {"status": status} | _IDLE | changes, f"{columns}, root_id, attempt")
+    changes = {"status": status} | _IDLE | changes
+    rows = update_returning(changing, changes, f"{columns}, root_id, attempt")
     # Reading thousands of rows again for the ledger would take a third as long as changing them.
     alike = defaultdict(list)
     for row in rows:
@@ -52,21 +49,3 @@ def apply_returning(
     for (root_id, attempt), ids in alike.items():
         ledger.same_transition(ids, root_id, status, attempt, actor, message)
     return [row[:-2] for row in rows]
-
-
-def with_ids(ids: list[int]) -> ExecutionQuerySet:
-    """Unlike `id__in`, this takes any number of ids."""
-    return Execution.objects.filter(Among("id", ids))
-
-
-def _update(executions: ExecutionQuerySet, changes: dict[str, Any], columns: str) -> list[Row]:
-    """`update` with RETURNING: selecting and locking the rows first would write each twice."""
-    query: Any = executions.query.chain(UpdateQuery)
-    query.add_update_values(changes)
-    try:
-        text, parameters = query.get_compiler(executions.db).as_sql()
-    except EmptyResultSet:
-        return []
-    with connections[executions.db].cursor() as cursor:
-        cursor.execute(f"{text} RETURNING {columns}", parameters)
-        return sorted(cursor.fetchall())

@@ -1,4 +1,4 @@
-"""Warns in the ledger of the signals that an execution had not received when it ended."""
+"""The ledger warns of the signals that an execution had not received when it ended."""
 
 from itertools import groupby
 

@@ -1,4 +1,4 @@
-"""Parking an execution, and waking it.
+"""An execution parks while it waits, and is woken when the wait is over.
 
 No wake-up is lost between a driver's last look and its parking: one that finds the execution
 running sets `nudged`, and parking refuses while that is set. A needless wake-up is harmless,
@@ -17,9 +17,9 @@ from executions.errors import NotFound
 from executions.fields import to_json_text
 from executions.lifecycle import leases
 from executions.lifecycle.leases import Lease
-from executions.lifecycle.transitions import with_ids
-from executions.models import AwaitedTree, Waiter
+from executions.models import AwaitedTree, Waiter, with_ids
 from executions.reporting import unhandled
+from executions.statuses import Status
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def wake(ids: Collection[int], wait_key: str | None = None) -> None:
     if others := list(set(ids).difference(woken)):
         # One may have parked between the two statements. From the nudge on, none can.
         nudged = statements.NUDGE(ids=others)
-        if parked := [execution_id for execution_id, status in nudged if status == "waiting"]:
+        if parked := [execution_id for execution_id, status in nudged if status == Status.WAITING]:
             woken += [row[0] for row in wake_waiting(ids=parked)]
     if woken:
         ledger.transitions(woken)

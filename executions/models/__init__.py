@@ -1,7 +1,9 @@
+"""These models store the execution tree, its ledger and its large values."""
+
 from executions.models.artifact import Artifact, ArtifactUse
 from executions.models.bookkeeping import AwaitedTree, PendingFailure, TreeSize, Waiter
 from executions.models.event import Event
-from executions.models.execution import Execution, ExecutionQuerySet
+from executions.models.execution import Execution, ExecutionQuerySet, with_ids
 
 __all__ = [
     "Artifact",
@@ -13,4 +15,5 @@ __all__ = [
     "PendingFailure",
     "TreeSize",
     "Waiter",
+    "with_ids",
 ]

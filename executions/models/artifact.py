@@ -1,3 +1,5 @@
+"""An artifact is a large value, which is stored once outside the rows that use it."""
+
 from django.db import models
 
 from executions.models.execution import Execution

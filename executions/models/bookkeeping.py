@@ -1,4 +1,4 @@
-"""Facts about executions that would make their own rows hot or wide."""
+"""These tables hold facts about executions that would make their own rows hot or wide."""
 
 from django.db import models
 

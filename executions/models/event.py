@@ -1,3 +1,5 @@
+"""An event is one line of the ledger."""
+
 from django.db import models
 
 from executions import clock

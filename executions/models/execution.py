@@ -1,3 +1,5 @@
+"""An execution is one node of a tree of work."""
+
 from __future__ import annotations
 
 from typing import Any, Self
@@ -9,8 +11,9 @@ from django.db.models.expressions import RawSQL
 
 from executions import clock, paths, values
 from executions.db import statements
+from executions.db.sql import Among
 from executions.fields import JSONTextField, MomentField
-from executions.statuses import FINAL, LIVE, CancelPolicy, Kind, Status, WaitReason
+from executions.statuses import FINAL, LIVE, CancelPolicy, Kind, Permit, Status, WaitReason
 from executions.text import NAME_LENGTH
 
 SUMMARY_LENGTH = 300
@@ -45,10 +48,6 @@ class ExecutionQuerySet(models.QuerySet["Execution"]):
 
 class Execution(models.Model):
     """One node of a tree of work, of any kind."""
-
-    class Place(models.TextChoices):
-        NEEDED = "needed"
-        HELD = "held"
 
     action_ref = models.CharField(max_length=NAME_LENGTH)
     kind = models.CharField(max_length=10, choices=Kind)
@@ -92,9 +91,9 @@ class Execution(models.Model):
     not_before = MomentField(null=True)
     #: A wake-up came while it was running, so it must look again before it parks.
     nudged = models.BooleanField(default=False, db_default=False)
-    #: Its ref has a concurrency limit, under which it needs or holds a `place` while live.
+    #: Its ref has a concurrency limit, under which it needs or has a permit while live.
     limited = models.BooleanField(default=False)
-    place = models.CharField(max_length=6, choices=Place, null=True)
+    place = models.CharField(max_length=6, choices=Permit, null=True)
 
     #: The fencing token: it rises with every claim.
     lease = models.PositiveBigIntegerField(default=0, db_default=0)
@@ -209,11 +208,11 @@ class Execution(models.Model):
             ),
             models.CheckConstraint(
                 name="attune_exec_running_has_lease",
-                condition=~Q(status="running") | Q(lease_owner__isnull=False),
+                condition=~Q(status=Status.RUNNING) | Q(lease_owner__isnull=False),
             ),
             models.CheckConstraint(
                 name="attune_exec_waiting_has_reason",
-                condition=~Q(status="waiting") | Q(wait_reason__isnull=False),
+                condition=~Q(status=Status.WAITING) | Q(wait_reason__isnull=False),
             ),
         ]
 
@@ -222,31 +221,38 @@ class Execution(models.Model):
 
     @property
     def is_final(self) -> bool:
+        """Whether it has completed, failed, timed out or been cancelled."""
         return self.status in FINAL
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The arguments that it was started with, by name. Secrets are not masked."""
         parameters: dict[str, Any] = values.load(self.stored_parameters)
         return parameters
 
     @property
     def result(self) -> Any:
+        """What it returned, once its status is `completed`. Secrets are not masked."""
         return values.load(self.stored_result)
 
     @property
     def error(self) -> dict[str, str] | None:
-        """`type`, `message` and `traceback`, with secrets masked."""
+        """Its error's `type`, `message` and `traceback`, with secrets masked, or None."""
         error: dict[str, str] | None = values.show(self.stored_error)
         return error
 
     @property
     def wait(self) -> dict[str, Any] | None:
-        """Why it waits. `executions.tree.waits` adds the awaited child's own wait."""
+        """Why it waits, as `reason`, `wait_key` and `details`, or None if it does not.
+
+        `executions.tree.waits` adds the awaited child's own wait.
+        """
         if self.wait_reason is None:
             return None
         return {"reason": self.wait_reason, "wait_key": self.wait_key, "details": self.wait_details}
 
     def is_workflow_task(self) -> bool:
+        """Whether a task graph started it as one of its tasks."""
         return self.workflow_task is not None
 
     def get_workflow_execution(self) -> Any:
@@ -257,17 +263,24 @@ class Execution(models.Model):
         return model.objects.get(id=self.workflow_task["workflow_execution"])
 
     def get_parent(self) -> Execution | None:
+        """The execution that started it, or None for a root."""
         return self.parent
 
     def get_children(self) -> ExecutionQuerySet:
+        """A queryset of the executions that it started, oldest first."""
         return Execution.objects.filter(parent=self).order_by("id")
 
     def get_ancestors(self) -> ExecutionQuerySet:
-        """Nearest first."""
+        """A queryset of its parent, its parent's parent and so on, nearest first."""
         ids = RawSQL(statements.ANCESTORS, [self.id])
         return Execution.objects.filter(id__in=ids).order_by("-id")
 
     def get_descendants(self) -> ExecutionQuerySet:
-        """Oldest first."""
+        """A queryset of everything below it, at any depth, oldest first."""
         later = Execution.objects.filter(root=self.root_id, id__gt=self.id).order_by("id")
         return later if self.parent_id is None else later.below(self)
+
+
+def with_ids(ids: list[int]) -> ExecutionQuerySet:
+    """Unlike `id__in`, this takes any number of ids."""
+    return Execution.objects.filter(Among("id", ids))

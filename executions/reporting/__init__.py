@@ -1,1 +1,1 @@
-"""Tells the project of endings: the signal `execution_ended`, and the log of failures."""
+"""This package tells the project of endings, by `execution_ended` and the failure log."""

@@ -1,4 +1,4 @@
-"""Calls the project's receivers and log handlers after a commit, where they can do no harm.
+"""The project's receivers and log handlers are called after a commit, where they do no harm.
 
 In a process with a worker, the committing thread may be holding everyone's connection, so they
 run on a background thread. Elsewhere they run on the caller's, as any `on_commit` callback does.

@@ -1,16 +1,11 @@
-"""Sends `execution_ended`."""
-
-from __future__ import annotations
+"""This module sends `execution_ended` after the commit."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
+from executions.db.statements import Ended
 from executions.models import Execution
 from executions.reporting.delivery import Channel
 from executions.signals import execution_ended
-
-if TYPE_CHECKING:
-    from executions.lifecycle.ending import Ended
 
 _channel = Channel("execution_ended signals")
 

@@ -1,4 +1,4 @@
-"""Writes a failure to the logger `attune.failures`, for the terminal, Sentry and `mail_admins`."""
+"""A failure is logged to `attune.failures`, for the terminal, Sentry and `mail_admins`."""
 
 import logging
 from collections.abc import Iterator
@@ -13,10 +13,10 @@ from django.urls import reverse, set_script_prefix
 from executions import db, values
 from executions.conf import conf
 from executions.errors import AttuneError
-from executions.lifecycle.transitions import with_ids
-from executions.models import Execution
+from executions.models import Execution, with_ids
 from executions.reporting import tracebacks, trackers
 from executions.reporting.delivery import Channel
+from executions.statuses import Status
 
 logger = logging.getLogger("attune.failures")
 
@@ -74,7 +74,7 @@ def _log(execution_id: int, ref: str, status: str, cause: _Cause) -> None:
         (
             ref,
             execution_id,
-            "timed out" if status == "timeout" else "failed",
+            "timed out" if status == Status.TIMEOUT else status,
             "" if cause.id == execution_id else f" in {cause.ref} #{cause.id}",
             tracebacks.summary(error),
             f" ({url})" if url else "",

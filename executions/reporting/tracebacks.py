@@ -1,4 +1,4 @@
-"""Makes an exception that is safe to hand to an error tracker, from a masked traceback's text.
+"""This module rebuilds an exception from a masked traceback, for an error tracker.
 
 Trackers want an exception object, and send its attributes and its frames' variables. This one
 has the same class, files and lines, the masked message, and no attributes or variables at all.
@@ -79,7 +79,7 @@ def _is_plain(kind: type[BaseException]) -> bool:
 
 def _parse(part: str) -> tuple[TracebackType | None, str]:
     """One exception's frames, and the lines after them."""
-    lines, places, count = part.splitlines(), [], 0
+    lines, locations, count = part.splitlines(), [], 0
     # A long traceback has lost its beginning, perhaps in the middle of a line.
     while count < len(lines) and (
         count == 0 < len(lines) - 1 or _WITHIN_FRAMES.match(lines[count])
@@ -87,10 +87,10 @@ def _parse(part: str) -> tuple[TracebackType | None, str]:
         if lines[count].startswith("  +-"):
             break
         if found := _FRAME.fullmatch(lines[count]):
-            places.append(found.groups())
+            locations.append(found.groups())
         count += 1
     frames = None
-    for file, line, function in reversed(places):
+    for file, line, function in reversed(locations):
         frames = _frame(file, int(line), function, frames)
     return frames, "\n".join(lines[count:])
 

@@ -1,4 +1,4 @@
-"""Hands a record to the project's mail to admins and to Sentry, where logging alone would not."""
+"""This module hands a log record to `mail_admins` and Sentry, where logging would not."""
 
 import logging
 import sys

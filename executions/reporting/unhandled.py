@@ -1,38 +1,30 @@
-"""Decides which failures nobody is waiting for. Those are logged.
+"""A failure is logged if nobody is waiting for it.
 
 A failure that a workflow waits for is that workflow's to handle or to pass on, so only the top
 of a chain of failures is logged. A parent that has started a child may still ask for its result,
 so such a failure is pending until the parent reads it or ends, or `GRACE_SECONDS` pass.
 """
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from executions import clock, db
 from executions.db.sql import Among
-from executions.lifecycle.transitions import with_ids
-from executions.models import Execution, ExecutionQuerySet, PendingFailure, Waiter
+from executions.db.statements import Ended
+from executions.models import Execution, ExecutionQuerySet, PendingFailure, Waiter, with_ids
 from executions.reporting import failure_log
-from executions.statuses import Status
-
-if TYPE_CHECKING:
-    from executions.lifecycle.ending import Ended
+from executions.statuses import FAILURES
 
 GRACE_SECONDS = 60.0
 BATCH = 500
-
-_FAILURES = (Status.FAILED, Status.TIMEOUT)
 
 
 def report(ended: list[Ended]) -> None:
     """Call it in the transaction that ended them, before their waiters are woken."""
     if parents := [one.id for one in ended if one.has_pending_failures]:
         _give_up_on(PendingFailure.objects.filter(Among("parent_id", parents)))
-    if failed := [one.id for one in ended if one.status in _FAILURES]:
+    if failed := [one.id for one in ended if one.status in FAILURES]:
         unawaited = _unawaited(failed)
         found = list(unawaited.values_list("id", "parent_id", "parent__ended_at"))
         due_at = clock.after(GRACE_SECONDS)
@@ -73,7 +65,7 @@ def _unawaited(ids: list[int]) -> ExecutionQuerySet:
     watched = Waiter.objects.filter(target=OuterRef("id"), waiter__ended_at=None)
     return (
         with_ids(ids)
-        .filter(status__in=_FAILURES, noticed_step_id=None)
+        .filter(status__in=FAILURES, noticed_step_id=None)
         .exclude(Q(awaited=True, superseded=0) & Exists(called))
         .exclude(Exists(watched))
         .order_by("id")

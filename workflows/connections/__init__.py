@@ -1,4 +1,4 @@
-"""The database connections that user code opens on a worker's threads.
+"""User code opens database connections of its own on a worker's threads.
 
 Each execution finds them as a request would. They stay open from one to the next, where that can
 be done by resetting them, because connecting takes longer than most executions do.
@@ -12,24 +12,13 @@ from typing import Any
 from django.db import Error, connections
 from django.db.backends.signals import connection_created
 
-from executions.db import transactions
+from executions.db import session_statements, transactions
 from executions.db.direct import has_psycopg_3
 from workflows.connections import pooling
 
 #: A connection that answered this recently is taken to be good.
 TRUST_SECONDS = 0.5
 
-# What DISCARD ALL does, but for the statements that psycopg has prepared and counts on.
-_RESET = """
-    CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ALL; UNLISTEN *;
-    SELECT pg_advisory_unlock_all(); DISCARD TEMP; DISCARD SEQUENCES
-"""
-_HOLDS_ANYTHING = """
-    SELECT EXISTS (SELECT FROM pg_cursors WHERE is_holdable)
-        OR EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid())
-        OR pg_my_temp_schema() <> 0
-            AND EXISTS (SELECT FROM pg_class WHERE relnamespace = pg_my_temp_schema())
-"""
 _DJANGOS_OWN = ("django.db.backends.", "django.contrib.gis.db.backends.")
 
 _checked = threading.local()
@@ -53,7 +42,9 @@ def give_back() -> None:
     for connection in map(connections.__getitem__, pooling.aliases()):
         if connection.connection is not None and connection.get_autocommit():
             with suppress(Error), connection.wrap_database_errors:
-                if not connection.connection.execute(_HOLDS_ANYTHING).fetchone()[0]:
+                if not connection.connection.execute(session_statements.HOLDS_ANYTHING).fetchone()[
+                    0
+                ]:
                     _close(connection)
 
 
@@ -106,8 +97,9 @@ def _reset(connection: Any) -> bool:
         raw.rollback()
         raw.autocommit, raw.read_only, raw.deferrable = True, None, None
         raw.isolation_level = connection.settings_dict["OPTIONS"].get("isolation_level")
-        deallocate = "; DEALLOCATE ALL" if raw.prepare_threshold is None else ""
-        raw.execute(_RESET + deallocate, prepare=False)
+        prepares = raw.prepare_threshold is not None
+        reset = session_statements.RESET if prepares else session_statements.RESET_AND_DEALLOCATE
+        raw.execute(reset, prepare=False)
         if connection.pool:
             connection._configure_connection(raw)  # the pool does so only for a new one
     except connection.Database.Error:

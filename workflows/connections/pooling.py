@@ -1,4 +1,4 @@
-"""User code on a worker, in a project that has Django's connection pool on."""
+"""User code on a worker waits for a connection, if the project has Django's pool on."""
 
 import logging
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Transactions that user code opens by hand and leaves open.
+"""A transaction that user code opens by hand and leaves open is rolled back.
 
 One would keep its locks from our own commit, and on SQLite that is the only write lock. It would
 also let a step be recorded as done although its writes were never committed.
@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from django.db import Error, connections
 
+from executions.db import session_statements
 from executions.errors import AttuneError
 
 T = TypeVar("T")
@@ -73,8 +74,8 @@ def _may_have_written(connection: Any) -> bool:
     if connection.vendor != "postgresql" or not _has_begun(connection):
         return _has_begun(connection)
     with suppress(connection.Database.Error), connection.connection.cursor() as cursor:
-        cursor.execute("SELECT txid_current_if_assigned()")
-        return cursor.fetchone()[0] is not None
+        cursor.execute(session_statements.HAS_WRITTEN)
+        return bool(cursor.fetchone()[0])
     return True
 
 

@@ -19,6 +19,7 @@ from executions.db import sqlite
 from executions.errors import AttuneError
 from executions.lifecycle import outcomes
 from executions.lifecycle.outcomes import Outcome
+from executions.statuses import Status
 from workflows.errors import WaitTimeout
 from workflows.models import WorkerRecord
 
@@ -167,7 +168,7 @@ class _Watch:
 
     def _check_prospects(self, waited: float) -> None:
         execution = db.read(lambda: tree.find(min(self._live)))
-        if waited < WARNING_SECONDS or execution.status != "requested":
+        if waited < WARNING_SECONDS or execution.status != Status.REQUESTED:
             return
         workers = db.read(lambda: list(WorkerRecord.objects.alive()))
         if any(worker.serves(execution.action_ref, execution.queue) for worker in workers):

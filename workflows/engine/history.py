@@ -2,46 +2,26 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from executions import clock, db, values
 from executions.db.jobs import Mode
-from executions.db.sql import Row
 from executions.fields import from_json_text, to_json_text
 from executions.lifecycle.ending import Failure
 from executions.lifecycle.leases import Lease, LeaseLost
 from workflows.models import WorkflowStep, statements
+from workflows.models.statements import SavedStep
+from workflows.models.statuses import FINISHED, StepStatus
 
 
-class Record(NamedTuple):
-    """A `WorkflowStep`, light enough for the hot path. Fields before `status` never change."""
+class Record(statements.Step):
+    """A `WorkflowStep`, light enough for the hot path."""
 
-    step_id: int
-    parent_step_id: int | None
-    kind: str
-    name: str
-    fingerprint: str = ""
-    pass_number: int = 1
-    #: A loaded record has neither of these two, and saving it leaves them as they are.
-    started_at: datetime | None = None
-    stored_arguments: str | None = None
-    status: str = "running"
-    attempts: int = 1
-    attempt_base: int = 0
-    sub_step_count: int = 0
-    origin_step_id: int | None = None
-    stored_state: str | None = None
-    stored_result: str | None = None
-    stored_error: str | None = None
-    error_summary: str = ""
-    progress_done: float | None = None
-    progress_total: float | None = None
-    ended_at: datetime | None = None
+    __slots__ = ()
 
     @property
     def is_finished(self) -> bool:
-        return self.status in ("succeeded", "failed")
+        return self.status in FINISHED
 
     @property
     def state(self) -> dict[str, Any]:
@@ -60,13 +40,14 @@ class Record(NamedTuple):
         return self._replace(stored_state=to_json_text(self.state | state))
 
     def open_as(self, status: str) -> Self:
-        if status == self.status == "running":
+        if status == self.status == StepStatus.RUNNING:
             return self
-        return self._replace(status=status, ended_at=clock.now() if status == "cancelled" else None)
+        ended_at = clock.now() if status == StepStatus.CANCELLED else None
+        return self._replace(status=status, ended_at=ended_at)
 
     def succeeded(self, stored_result: str) -> Self:
         return self._replace(
-            status="succeeded",
+            status=StepStatus.SUCCEEDED.value,
             stored_result=stored_result,
             stored_error=None,
             error_summary="",
@@ -78,7 +59,7 @@ class Record(NamedTuple):
             self.having(cause=failure.cause_id) if failure.cause_id or self.stored_state else self
         )
         return record._replace(
-            status="failed",
+            status=StepStatus.FAILED.value,
             stored_error=failure.stored,
             error_summary=failure.summary,
             origin_step_id=failure.step_id or self.step_id,
@@ -118,12 +99,12 @@ def cancel_open_steps(execution_ids: list[int]) -> None:
 def idle_running_steps(execution_id: int) -> None:
     """For an execution that no worker has just now."""
     running = WorkflowStep.all_passes.filter(
-        execution=execution_id, ended_at=None, status="running"
+        execution=execution_id, ended_at=None, status=StepStatus.RUNNING
     )
-    running.update(status="waiting", updated_at=clock.now())
+    running.update(status=StepStatus.WAITING, updated_at=clock.now())
 
 
-def _commit_all(items: list[tuple[Lease, list[Row]]]) -> list[bool]:
+def _commit_all(items: list[tuple[Lease, list[SavedStep]]]) -> list[bool]:
     if len(items) == 1:
         [(_, rows)] = items
         return [len(statements.SAVE_STEPS_WHILE_RUNNING(rows)) == len(rows)]
@@ -138,10 +119,10 @@ def _commit_all(items: list[tuple[Lease, list[Row]]]) -> list[bool]:
     ]
 
 
-def _rows(lease: Lease, records: Sequence[Record]) -> list[Row]:
+def _rows(lease: Lease, records: Sequence[Record]) -> list[SavedStep]:
     now = clock.now()
     return [
-        (lease.token, lease.execution_id, now, *record[:6], record.started_at or now, *record[7:])
+        SavedStep(token=lease.token, execution_id=lease.execution_id, updated_at=now, step=record)
         for record in records
     ]
 

@@ -6,6 +6,7 @@ from collections import Counter
 
 from executions import db, ledger
 from executions.conf import conf
+from executions.db.statements import NewEvent
 from executions.lifecycle import leases
 from executions.lifecycle.leases import Lease
 from executions.models import Event
@@ -17,7 +18,7 @@ LogSource = tuple[int | None, int | None, int]
 
 class LogBuffer:
     def __init__(self) -> None:
-        self._entries: list[Event] = []
+        self._entries: list[NewEvent] = []
         self._progress: tuple[float, float | None] | None = None
         self._counts: Counter[LogSource] = Counter()
         self._gathering = threading.Lock()
@@ -62,7 +63,9 @@ class LogBuffer:
                 db.write(lambda: _write(lease, entries, progress))
 
 
-def _write(lease: Lease, entries: list[Event], progress: tuple[float, float | None] | None) -> None:
+def _write(
+    lease: Lease, entries: list[NewEvent], progress: tuple[float, float | None] | None
+) -> None:
     leases.hold(lease)
     ledger.append(entries)
     if progress:

@@ -10,8 +10,7 @@ from executions import db, ledger, tree, values
 from executions.errors import AttuneError, InvalidInput, WrongState
 from executions.lifecycle import stopping
 from executions.lifecycle.creation import Created, Origin
-from executions.lifecycle.transitions import with_ids
-from executions.models import Event, Execution
+from executions.models import Event, Execution, with_ids
 from executions.reporting import delivery
 from executions.text import storable
 from executions.values import secrets

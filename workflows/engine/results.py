@@ -4,9 +4,11 @@ from typing import Any
 
 from executions import values
 from executions.lifecycle.outcomes import Outcome
+from executions.statuses import Status
 from workflows.errors import ExecutionFailed
 
 MESSAGE_LENGTH = 2_000
+_VERBS: dict[str, str] = {Status.TIMEOUT: "timed out", Status.CANCELLED: "was cancelled"}
 
 
 def of(found: list[Outcome], return_exceptions: bool) -> list[Any]:
@@ -14,13 +16,13 @@ def of(found: list[Outcome], return_exceptions: bool) -> list[Any]:
     if not return_exceptions and (failed := first_failed(found)):
         raise failure(failed)
     return [
-        values.load(one.stored_result) if one.status == "completed" else failure(one)
+        values.load(one.stored_result) if one.status == Status.COMPLETED else failure(one)
         for one in found
     ]
 
 
 def first_failed(found: list[Outcome]) -> Outcome | None:
-    return next((one for one in found if one.status != "completed"), None)
+    return next((one for one in found if one.status != Status.COMPLETED), None)
 
 
 def failure(outcome: Outcome) -> ExecutionFailed:
@@ -32,10 +34,11 @@ def failure(outcome: Outcome) -> ExecutionFailed:
     if cause is not error:
         # The links between stay in the tree. Kept here, they would nest as deep as it is.
         error.error = cause
-    verb = {"failed": "failed", "timeout": "timed out", "cancelled": "was cancelled"}
     # From the masked text: this message is shown and logged where no secret is known.
     shown = values.show(outcome.stored_error)
     said = f"{shown['type']}: {shown['message']}" if cause is error else error.root_cause
     said = said[:MESSAGE_LENGTH]
-    message = f"{outcome.action_ref} #{outcome.id} {verb[outcome.status]}: {said}"
+    message = (
+        f"{outcome.action_ref} #{outcome.id} {_VERBS.get(outcome.status, outcome.status)}: {said}"
+    )
     return ExecutionFailed(message, outcome.id, outcome.status, error, said)

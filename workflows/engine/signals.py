@@ -3,14 +3,13 @@
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from executions import clock, db, ledger, values
-from executions.errors import NotFound, WrongState
+from executions import clock, db, ledger, tree, values
+from executions.errors import WrongState
 from executions.fields import from_json_text
 from executions.lifecycle import waiting
 from executions.models import Event
 from executions.statuses import FINAL, Kind
 from executions.text import checked_name
-from executions.tree import LARGEST_ID
 from workflows import schemas
 from workflows.models import Signal, statements
 
@@ -37,10 +36,7 @@ def send(
     checked_name(name, "name")
 
     def queue() -> None:
-        rows = statements.SIGNAL_TARGET(id=execution_id) if 0 < execution_id <= LARGEST_ID else []
-        if not rows:
-            raise NotFound(f"there is no execution #{execution_id}")
-        [(root_id, kind, status, key, details)] = rows
+        root_id, kind, status, key, details = tree.look_up(execution_id, statements.SIGNAL_TARGET)
         if status in FINAL:
             raise WrongState(f"#{execution_id} has ended ({status}), so it takes no signals")
         if kind != Kind.CODE:
@@ -54,7 +50,14 @@ def send(
             schemas.check(schema, values.plain(payload), f"wrong payload for {name}")
             kept = schemas.hide_secrets(schema, payload)
         stored = values.keep(values.dump(kept, f"the payload of {name}"), root_id)
-        statements.SEND_SIGNAL([(execution_id, name, entry.actor, entry.created_at, stored)])
+        signal = statements.NewSignal(
+            execution_id=execution_id,
+            name=name,
+            sent_by=entry.actor,
+            created_at=entry.created_at,
+            stored_payload=stored,
+        )
+        statements.SEND_SIGNAL([signal])
         ledger.append([entry])
         waiting.wake([execution_id], wait_key(name))
 

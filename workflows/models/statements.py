@@ -1,6 +1,11 @@
-"""The hand-written SQL of workflows. `executions.db.sql` explains the notation."""
+"""This is the hand-written SQL of workflows. docs/database.md explains the notation."""
+
+from datetime import datetime
+from typing import NamedTuple
 
 from executions.db.sql import RowsStatement, Statement
+from executions.statuses import Status
+from workflows.models.statuses import StepStatus
 
 STEP_ANCESTORS = """
     WITH RECURSIVE above(step_id) AS (
@@ -13,55 +18,68 @@ STEP_ANCESTORS = """
     ) SELECT step_id FROM above
 """
 
-# A history is written and read in the order of `history.Record`'s fields.
-_STEP_COLUMNS = {
-    "step_id": "integer",
-    "parent_step_id": "integer",
-    "kind": "text",
-    "name": "text",
-    "fingerprint": "text",
-    "pass_number": "integer",
-    "started_at": "timestamptz",
-    "stored_arguments": "text",
-    "status": "text",
-    "attempts": "integer",
-    "attempt_base": "integer",
-    "sub_step_count": "integer",
-    "origin_step_id": "integer",
-    "state": "text",
-    "stored_result": "text",
-    "stored_error": "text",
-    "error_summary": "text",
-    "progress_done": "float8",
-    "progress_total": "float8",
-    "ended_at": "timestamptz",
-}
-_WRITTEN = ["execution_id", "updated_at", *_STEP_COLUMNS]
-_REWRITTEN = ["updated_at", *list(_STEP_COLUMNS)[list(_STEP_COLUMNS).index("status") :]]
+
+class Step(NamedTuple):
+    """A row of a history. The fields before `status` never change."""
+
+    step_id: int
+    parent_step_id: int | None
+    kind: str
+    name: str
+    fingerprint: str = ""
+    pass_number: int = 1
+    #: A loaded record has neither of these two, and saving it leaves them as they are.
+    started_at: datetime | None = None
+    stored_arguments: str | None = None
+    status: str = StepStatus.RUNNING.value
+    attempts: int = 1
+    attempt_base: int = 0
+    sub_step_count: int = 0
+    origin_step_id: int | None = None
+    stored_state: str | None = None
+    stored_result: str | None = None
+    stored_error: str | None = None
+    error_summary: str = ""
+    progress_done: float | None = None
+    progress_total: float | None = None
+    ended_at: datetime | None = None
+
+
+class SavedStep(NamedTuple):
+    token: int
+    execution_id: int
+    updated_at: datetime
+    step: Step
+
+
+#: For each field of `Step`, its column.
+_COLUMNS = {field: field for field in Step._fields} | {"stored_state": "state"}
+_SAVED = {column: f"v.{field}" for field, column in _COLUMNS.items()}
+_SAVED["started_at"] = "COALESCE(v.started_at, v.updated_at)"
+_REWRITTEN = ["updated_at", *list(_SAVED)[Step._fields.index("status") :]]
 _NOT_REPLAYED = ("started_at", "stored_arguments", "ended_at")
 
 
-def _save_steps(fence: str, overwrites: str = "true") -> RowsStatement:
-    """Each row is the lease's token followed by the columns of `_WRITTEN`."""
+def _save_steps(fence: str, overwrites: str = "true") -> RowsStatement[SavedStep]:
     return RowsStatement(
+        SavedStep,
         f"""
-        INSERT INTO attune_step ({", ".join(_WRITTEN)})
-        SELECT {", ".join(f"v.column{place + 2}" for place in range(len(_WRITTEN)))}
+        INSERT INTO attune_step (execution_id, updated_at, {", ".join(_SAVED)})
+        SELECT v.execution_id, v.updated_at, {", ".join(_SAVED.values())}
         FROM ({{rows}}) v CROSS JOIN attune_execution e
-        WHERE e.id = v.column2 AND e.lease = v.column1 AND {fence} [[FOR SHARE OF e]]
+        WHERE e.id = v.execution_id AND e.lease = v.token AND {fence} [[FOR SHARE OF e]]
         ON CONFLICT (execution_id, superseded, step_id) DO UPDATE
         SET {", ".join(f"{column} = excluded.{column}" for column in _REWRITTEN)}
         WHERE {overwrites}
         RETURNING execution_id
         """,
-        types=("bigint", "bigint", "timestamptz", *_STEP_COLUMNS.values()),
     )
 
 
 # This one commits by itself, so a copy that the network held up can arrive after later writes,
 # under a lease that is still good. A write that it refuses wrongly is made by the other.
 SAVE_STEPS_WHILE_RUNNING = _save_steps(
-    "e.status || '' = 'running'",
+    f"e.status || '' = '{Status.RUNNING}'",
     overwrites="""
         attune_step.ended_at IS NULL AND attune_step.attempts <= excluded.attempts
         AND attune_step.updated_at <= excluded.updated_at
@@ -70,12 +88,12 @@ SAVE_STEPS_WHILE_RUNNING = _save_steps(
 SAVE_STEPS = _save_steps("e.lease_owner IS NOT NULL")
 
 LOAD_STEPS = Statement(f"""
-    SELECT {", ".join("NULL" if column in _NOT_REPLAYED else column for column in _STEP_COLUMNS)}
+    SELECT {", ".join("NULL" if column in _NOT_REPLAYED else column for column in _SAVED)}
     FROM attune_step WHERE execution_id = :id AND superseded = 0 AND step_id > :after
 """)
 
-CANCEL_OPEN_STEPS = Statement("""
-    UPDATE attune_step SET status = 'cancelled', ended_at = :now, updated_at = :now
+CANCEL_OPEN_STEPS = Statement(f"""
+    UPDATE attune_step SET status = '{StepStatus.CANCELLED}', ended_at = :now, updated_at = :now
     WHERE execution_id IN :ids AND ended_at IS NULL
 """)
 
@@ -95,9 +113,16 @@ SIGNAL_TARGET = Statement("""
     WHERE id = :id [[FOR NO KEY UPDATE]]
 """)
 
-SEND_SIGNAL = RowsStatement(
-    "INSERT INTO attune_signal (execution_id, name, sent_by, created_at, stored_payload) {rows}"
-)
+
+class NewSignal(NamedTuple):
+    execution_id: int
+    name: str
+    sent_by: str
+    created_at: datetime
+    stored_payload: str
+
+
+SEND_SIGNAL = RowsStatement(NewSignal, "INSERT INTO attune_signal {columns} {rows}")
 
 NEXT_SIGNAL = Statement("""
     SELECT id, sent_by, stored_payload FROM attune_signal

@@ -13,6 +13,7 @@ from executions.models import Execution
 from executions.models.execution import SUMMARY_LENGTH
 from executions.text import NAME_LENGTH
 from workflows.models import statements
+from workflows.models.statuses import FINISHED, StepStatus
 
 _LAST_POSSIBLE_ID = 2**31 - 1
 
@@ -33,14 +34,7 @@ class CurrentSteps(models.Manager["WorkflowStep"]):
 class WorkflowStep(models.Model):
     """One call that a workflow made. `objects` has the steps in force; `all_passes` has all."""
 
-    class Status(models.TextChoices):
-        RUNNING = "running"
-        WAITING = "waiting"
-        SUCCEEDED = "succeeded"
-        FAILED = "failed"
-        CANCELLED = "cancelled"
-        #: A graph's task whose `when` was false.
-        SKIPPED = "skipped"
+    Status = StepStatus
 
     class Kind(models.TextChoices):
         STEP = "step"
@@ -121,36 +115,41 @@ class WorkflowStep(models.Model):
 
     @property
     def arguments(self) -> Any:
+        """The arguments of the call, as they were recorded. Secrets are not masked."""
         return values.load(self.stored_arguments)
 
     @property
     def result(self) -> Any:
+        """What it returned, once its status is `succeeded`. Secrets are not masked."""
         return values.load(self.stored_result)
 
     @property
     def error(self) -> dict[str, str] | None:
-        """`type`, `message` and `traceback`, with secrets masked."""
+        """Its error's `type`, `message` and `traceback`, with secrets masked, or None."""
         error: dict[str, str] | None = values.show(self.stored_error)
         return error
 
     def get_parent(self) -> WorkflowStep | None:
+        """The step that called it, or None if the workflow itself did."""
         if self.parent_step_id is None:
             return None
         return self._same_pass().filter(step_id=self.parent_step_id).first()
 
     def get_children(self) -> StepQuerySet:
+        """A queryset of the steps that it called, in the order of the calls."""
         return self._same_pass().filter(parent_step_id=self.step_id).order_by("step_id")
 
     def get_ancestors(self) -> StepQuerySet:
-        """Nearest first."""
+        """A queryset of the steps that it is nested in, nearest first."""
         of = [self.parent_step_id, self.execution_id, self.superseded]
         ids = RawSQL(statements.STEP_ANCESTORS, of)
         return self._same_pass().filter(step_id__in=ids).order_by("-step_id")
 
     def get_descendants(self) -> StepQuerySet:
-        """In id order. Ids are given depth first, so they follow this step's without a gap."""
+        """A queryset of the steps nested in it, at any depth, in the order of the calls."""
+        # Ids are given depth first, so theirs follow this step's without a gap.
         later = self._same_pass().filter(step_id__gt=self.step_id)
-        if self.status in (self.Status.SUCCEEDED, self.Status.FAILED):
+        if self.status in FINISHED:
             return later.filter(step_id__lte=self.step_id + self.sub_step_count).order_by("step_id")
         outside = later.filter(Q(parent_step_id=None) | Q(parent_step_id__lt=self.step_id))
         first_outside = Subquery(outside.order_by("step_id").values("step_id")[:1])

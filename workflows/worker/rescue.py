@@ -10,6 +10,7 @@ from executions.errors import WorkerLost
 from executions.lifecycle import leases
 from executions.lifecycle.ending import Failure
 from executions.lifecycle.leases import Lease, LeaseLost
+from executions.statuses import Status
 from workflows.engine import attempts
 
 #: A lease can expire because the database was locked or away, which is no fault of its owner.
@@ -48,7 +49,7 @@ def _take_over(lease: Lease) -> None:
     expired = lease.row().filter(lease_expires_at__lt=clock.now())
     for owner, earlier in expired.values_list("lease_owner", "crashes"):
         crashes, limit = earlier + 1, conf().MAX_CRASHES
-        if status == "running" and crashes >= limit:
+        if status == Status.RUNNING and crashes >= limit:
             error = WorkerLost(f"its worker was lost {limit} times without progress (MAX_CRASHES)")
             attempts.fail(lease, Failure.of(error), retryable=False)
         else:

@@ -23,7 +23,7 @@ from attune_web.auth.signin import sessions
 from attune_web.queries import filters
 from attune_web.queries.changes import Changes, Subscription
 from executions.conf import conf
-from executions.lifecycle.transitions import with_ids
+from executions.models import with_ids
 
 #: How often a stream proves that it is alive, and checks that its client may still view.
 HEARTBEAT_SECONDS = 15.0

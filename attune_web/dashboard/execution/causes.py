@@ -52,7 +52,7 @@ def of_each(tops: Sequence[Execution]) -> dict[int, Cause]:
     """For a list: of those that failed, and of live ones that have a failure below them."""
     ids = {top.id: top.cause_id for top in tops if top.status in BROKEN and top.cause_id}
     rows = [
-        (top.id, status.value, *paths.below(top.path, top.id))
+        statements.InStatus(status=status, subtree=statements.Subtree.of(top))
         for top in tops
         if top.status == Status.WAITING and top.depth < paths.LEVELS
         for status in reversed(BROKEN)

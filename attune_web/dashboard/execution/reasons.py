@@ -10,7 +10,7 @@ from attune_web.dashboard import statements
 from attune_web.dashboard.widgets import times
 from executions import paths
 from executions.models import Event, Execution
-from executions.statuses import Status, WaitReason
+from executions.statuses import Permit, Status, WaitReason
 from workflows.models import WorkerRecord
 
 #: What tells most comes first.
@@ -48,10 +48,10 @@ class Reasons:
         """For each top that waits for its children, the descendant that best explains the wait."""
         waiting = [top for top in tops if top.wait_reason == WaitReason.SUBWORKFLOW]
         rows = [
-            (top.id, status, *paths.below(top.path, top.id))
+            statements.InStatus(status=status, subtree=statements.Subtree.of(top))
             for top in waiting
             if top.depth < paths.LEVELS
-            for status in ("waiting", "requested", "paused")
+            for status in (Status.WAITING, Status.REQUESTED, Status.PAUSED)
         ]
         pairs = [pair for pair in statements.TELLING_BELOW(rows) if pair[1]]
         found = Execution.objects.without_values().in_bulk([pair[1] for pair in pairs])
@@ -94,7 +94,7 @@ class Reasons:
             return format_html("queued on {}; <b>no worker serves it</b>", execution.queue)
         if execution.held:
             return format_html("waiting its turn, {} at a time", execution.batch_limit)
-        if execution.place == Execution.Place.NEEDED:
+        if execution.place == Permit.NEEDED:
             return SafeString("waiting for a place under its concurrency limit")
         return format_html("queued on {}", execution.queue)
 

@@ -49,7 +49,7 @@ class Tally:
 
 def below(tops: Iterable[Execution]) -> dict[int, Tally]:
     """The descendants of each, in one query. A top too deep to have a path range is left out."""
-    rows = [(top.id, *paths.below(top.path, top.id)) for top in tops if top.depth < paths.LEVELS]
+    rows = [statements.Subtree.of(top) for top in tops if top.depth < paths.LEVELS]
     return {
         top_id: Tally({status: n for status, n in zip(Status.values, counts, strict=True) if n})
         for top_id, *counts in statements.COUNT_BELOW(rows)

@@ -10,8 +10,7 @@ from django.db.models import Q
 
 from attune_web.queries.filters.parsing import Conditions
 from executions import clock, tree
-from executions.lifecycle.transitions import with_ids
-from executions.models import Execution, ExecutionQuerySet
+from executions.models import Execution, ExecutionQuerySet, with_ids
 from executions.models.execution import NAMED_QUEUE, UNUSUAL_KIND
 from executions.statuses import Kind, Status
 from workflows.models import WorkerRecord

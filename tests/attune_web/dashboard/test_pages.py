@@ -113,8 +113,7 @@ def test_a_large_value_has_a_short_preview_and_a_whole_download(site, ran):
 
 def test_long_log_lines_make_a_shorter_window_and_every_line_can_be_reached(site):
     top = seed_one()
-    lines = [ledger.entry(top.id, top.id, Event.Kind.LOG, "<" * 8_000) for _ in range(120)]
-    ids = [line.id for line in Event.objects.bulk_create(lines)]
+    ids = [ledger.record(top.id, top.id, Event.Kind.LOG, "<" * 8_000).id for _ in range(120)]
 
     reached, pages = [], {}
     while len(reached) < len(ids):

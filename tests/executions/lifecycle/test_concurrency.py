@@ -35,7 +35,7 @@ def being_signalled(handle):
 
 @pytest.mark.postgresql
 @pytest.mark.parametrize("limit", [1, 2])
-def test_an_execution_whose_row_is_locked_keeps_its_turn_for_a_place(transactional_db, limit):
+def test_an_execution_whose_row_is_locked_keeps_its_turn_for_a_permit(transactional_db, limit):
     flow = workflow(name="limited", concurrency=limit)(lambda: receive("go"))
     handles = [flow.start() for _ in range(3)]
     ids = [handle.id for handle in handles]

@@ -36,13 +36,13 @@ def test_such_a_sleep_that_was_stored_as_given_stops_no_claim(east_of_utc, flows
         assert flows.double.start(2).result(PATIENCE_SECONDS) == 4
 
 
-def test_a_failure_to_give_out_places_stops_no_claim(flows, monkeypatch):
+def test_a_failure_to_give_out_permits_stops_no_claim(flows, monkeypatch):
     def fail(*arguments):
-        raise RuntimeError("no places today")
+        raise RuntimeError("no permits today")
 
     @workflow(concurrency=1)
     def limited(): ...
 
-    monkeypatch.setattr(statements, "REFS_NEEDING_PLACES", fail)
+    monkeypatch.setattr(statements, "REFS_NEEDING_PERMITS", fail)
     with Worker():
         assert flows.double.start(2).result(PATIENCE_SECONDS) == 4

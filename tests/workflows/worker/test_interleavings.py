@@ -8,7 +8,7 @@ from django.core.exceptions import SynchronousOnlyOperation
 from django.db import connection, transaction
 
 from executions import db
-from executions.db import sql, writer
+from executions.db import writer
 from executions.models import Execution
 from tests.support.gates import Gate
 from tests.support.runs import children, failure, is_released, reaches, row, status, steps
@@ -126,7 +126,7 @@ def test_a_commit_of_several_statements_is_not_half_lost_to_a_pause(worker, monk
             Execution.objects.update(status="paused", stopped_by=1)
         return rows
 
-    monkeypatch.setattr(sql, "_ROWS_AT_ONCE", 1)
+    monkeypatch.setattr(hot, "_at_once", 1)
     monkeypatch.setattr(hot, "_execute", then_pause)
     charge = step(name="charge")(lambda: calls.append("charge"))
     handle = workflow(lambda: step(name="outer")(lambda: charge())()).start()

@@ -8,8 +8,10 @@ from django.db.models import F
 from executions import clock, values
 from executions.lifecycle import stopping
 from executions.models import Execution, ExecutionQuerySet
+from executions.statuses import Status
 from workflows.engine import history
 from workflows.models import Signal, WorkflowStep
+from workflows.models.statuses import FINISHED, StepStatus
 
 _WITH_CHILDREN = ("call", "map", "task", "generation")
 
@@ -18,7 +20,7 @@ def set_aside(execution: Execution, first_step_id: int) -> None:
     """Make the steps from this one on an earlier pass, with their children and signals."""
     steps = WorkflowStep.objects.filter(execution=execution, step_id__gte=first_step_id)
     now = clock.now()
-    steps.filter(ended_at=None).update(status="cancelled", ended_at=now)
+    steps.filter(ended_at=None).update(status=StepStatus.CANCELLED, ended_at=now)
     steps.update(superseded=execution.pass_number, updated_at=now)
     Signal.objects.filter(execution=execution, step_id__gte=first_step_id).update(step_id=None)
 
@@ -27,7 +29,7 @@ def set_aside(execution: Execution, first_step_id: int) -> None:
     started = children.filter(parent_step_id__gte=first_step_id)
     _abandon(started, f"a resume of {execution} set it aside")
     # The next pass must be able to start what did not complete under the same key.
-    started.exclude(status="completed").update(key=None)
+    started.exclude(status=Status.COMPLETED).update(key=None)
     started.update(superseded=execution.pass_number)
 
     execution.pass_number += 1
@@ -37,7 +39,7 @@ def set_aside(execution: Execution, first_step_id: int) -> None:
 def reopen(execution: Execution, step_ids: list[int]) -> None:
     """Have these steps run again, as the same calls, with fresh retries and timeouts."""
     steps = WorkflowStep.objects.filter(execution=execution, step_id__in=step_ids)
-    finished = steps.filter(status__in=("succeeded", "failed"))
+    finished = steps.filter(status__in=FINISHED)
     # A step that has started its children keeps its state, which says so.
     finished.exclude(kind__in=(*_WITH_CHILDREN, "step")).update(state=None)
     for row_id, state in (
@@ -46,7 +48,7 @@ def reopen(execution: Execution, step_ids: list[int]) -> None:
         kept = {key: state[key] for key in ("source", "mentions") if key in state} or None
         steps.filter(id=row_id).update(state=kept)
     finished.update(
-        status="waiting",
+        status=StepStatus.WAITING,
         attempt_base=F("attempts"),
         attempts=F("attempts") + 1,
         origin_step_id=None,
@@ -63,17 +65,17 @@ def supply(step: WorkflowStep, stored_result: str, last_step_id: int) -> None:
     now = clock.now()
     steps = WorkflowStep.objects.filter(execution=step.execution_id)
     inside = steps.filter(step_id__range=(step.step_id + 1, last_step_id), ended_at=None)
-    inside.update(status="cancelled", ended_at=now, updated_at=now)
+    inside.update(status=StepStatus.CANCELLED, ended_at=now, updated_at=now)
     awaited = Execution.objects.filter(
         parent=step.execution_id,
         superseded=0,
         awaited=True,
         parent_step_id__range=(step.step_id, last_step_id),
-    ).exclude(status="completed")
+    ).exclude(status=Status.COMPLETED)
     _abandon(awaited, f"the result of step {step.step_id} of {step.execution} was supplied")
     awaited.update(noticed_step_id=step.step_id)
     steps.filter(id=step.id).update(
-        status="succeeded",
+        status=StepStatus.SUCCEEDED,
         stored_result=values.keep(stored_result, step.execution.root_id),
         sub_step_count=last_step_id - step.step_id,
         stored_error=None,
@@ -89,6 +91,6 @@ def _abandon(children: ExecutionQuerySet, reason: str) -> None:
     """Cancel these subtrees, and keep the resume that is under way from reopening them."""
     for child in children.without_values():
         history.cancel_open_steps(stopping.cancel(child, reason=reason, force=True, alone=True))
-        stopped = Execution.objects.filter(status__in=("cancelled", "timeout"))
+        stopped = Execution.objects.filter(status__in=(Status.CANCELLED, Status.TIMEOUT))
         for part in (stopped.filter(id=child.id), stopped.below(child)):
             part.update(stopped_by=None)

@@ -5,8 +5,7 @@ from datetime import datetime
 from itertools import pairwise
 
 from executions.lifecycle import reopening
-from executions.lifecycle.transitions import with_ids
-from executions.models import Execution
+from executions.models import Execution, with_ids
 from executions.statuses import ACTIVE, Status
 from workflows.engine import kinds
 from workflows.engine.resume.rewinds import ResumeRequest, Rewind

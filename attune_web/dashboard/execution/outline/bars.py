@@ -29,7 +29,8 @@ class Bars:
         self._origin = origin
         ids = {one.id for one in executions if one.started_at}
         # A long ledger is not read. Its bar is drawn from the execution's own row.
-        ids -= {row[0] for row in statements.LONG_LEDGERS([(one,) for one in ids])}
+        ledgers = [statements.Ledger(execution_id=one) for one in ids]
+        ids -= {row[0] for row in statements.LONG_LEDGERS(ledgers)}
         lines = Event.objects.filter(execution__in=ids, kind=Event.Kind.TRANSITION)
         self._stretches: dict[int, list[Stretch]] = defaultdict(list)
         for execution_id, at, status, wait_key in lines.order_by("execution", "id").values_list(

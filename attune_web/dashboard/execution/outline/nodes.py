@@ -115,7 +115,12 @@ def of_execution(execution: Execution) -> Node:
 def of_steps(execution: Execution, steps: Sequence[WorkflowStep]) -> dict[int, Node]:
     """By step id, for steps of one pass."""
     nodes = {step.step_id: Node(Address.of(step), execution, step) for step in steps}
-    rows = [(execution.id, step.step_id, step.superseded) for step in steps]
+    rows = [
+        statements.StepAddress(
+            execution_id=execution.id, step_id=step.step_id, superseded=step.superseded
+        )
+        for step in steps
+    ]
     for step_id, first_id, last_id, nested in statements.INSIDE_STEPS(rows):
         node = nodes[step_id]
         node.has_steps = nested is not None

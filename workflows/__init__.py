@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from executions.values import register_type
     from workflows.authoring.functions import action, workflow
     from workflows.authoring.handles import Handle, agather, asend, astart, gather, get, send, start
+    from workflows.authoring.introspection import current
     from workflows.authoring.step_tree import (
         get_step_ancestors,
         get_step_children,
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     )
     from workflows.authoring.steps import step
     from workflows.authoring.waits import areceive, asleep, patched, receive, sleep
-    from workflows.context.active import current
     from workflows.dataflow.flow import Dataflow
     from workflows.errors import (
         ActionFailed,
@@ -103,7 +103,7 @@ _HOMES = (
     "executions.values",
     "executions.signals",
     "workflows.errors",
-    "workflows.context.active",
+    "workflows.authoring.introspection",
     "workflows.authoring.handles",
     "workflows.authoring.functions",
     "workflows.authoring.steps",

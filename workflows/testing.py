@@ -14,9 +14,9 @@ from executions.models import Execution
 from executions.reporting import delivery, unhandled
 from workflows.definitions import registry
 from workflows.engine import awaiting
+from workflows.engine.claim import Host
 from workflows.worker import timeouts
 from workflows.worker.executing import execute
-from workflows.worker.host import Host
 
 __all__ = ["InlineWorker"]
 

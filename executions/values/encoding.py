@@ -12,6 +12,7 @@ from typing import Any
 import pydantic
 from django.core.files.base import ContentFile
 from django.db import models
+from django.db.models.fields.files import FieldFile
 
 from executions.errors import UnstorableValue
 from executions.values import classes, secrets
@@ -38,6 +39,7 @@ _IMMUTABLE: tuple[tuple[Any, Write], ...] = (
     (scalars.PARSED, scalars.encode_parsed),
     (re.Pattern, scalars.encode_pattern),
     (type, scalars.encode_class),
+    (FieldFile, django_fields.encode_field_file),
     (django_fields.EXPRESSIONS, django_fields.encode_expression),
 )
 _MUTABLE: tuple[tuple[Any, Write], ...] = (
@@ -182,6 +184,8 @@ class Encoder:
             return self._query_set(value)
         if issubclass(kind, subclasses.BASES):
             return self._once(value, subclasses.encode, can_hold_itself=False)
+        if self.is_call and issubclass(kind, models.Manager):
+            return django_models.describe_query_set(value)
         if (self._errors or self.is_call) and http.is_part(kind):
             return http.encode(self, value)
         raise Unsupported(

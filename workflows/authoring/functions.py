@@ -1,4 +1,4 @@
-"""`@workflow` and `@action`."""
+"""`@workflow` and `@action` make a function into something that can be started."""
 
 import copy
 import functools
@@ -123,7 +123,24 @@ def workflow(
     timeout: clock.Duration | None = None,
     concurrency: int | None = None,
 ) -> Any:
-    """Make a function a durable workflow, whose steps are recorded and replayed."""
+    """Make a function a durable workflow, whose steps are recorded and replayed.
+
+    It must make the same calls on each replay, so the clock, queries and requests go in steps.
+
+    Args:
+        name: Its ref; by default, `module.function`. Runs in flight depend on it.
+        queue: Which workers take it; by default, "default".
+        timeout: The longest that it may take from its first claim, waits included.
+        concurrency: The most that may be started and unfinished, across all workers.
+
+    Example:
+        @workflow(name="shop.fulfil")
+        def fulfil(order_id: int) -> None:
+            charge(order_id)
+            receive("approval")
+
+        handle = fulfil.start(42)
+    """
     options = Options().but(queue=queue, timeout=timeout, concurrency=concurrency)
     decorate = functools.partial(define, name=name, kind=Kind.CODE, options=options)
     return decorate if function is None else decorate(function)
@@ -158,7 +175,23 @@ def action(
     retry_delay: clock.Duration = 0,
     backoff: Backoff = "constant",
 ) -> Any:
-    """Make a function one execution, with no steps of its own."""
+    """Make a function one execution, with no steps of its own.
+
+    Args:
+        name: Its ref; by default, `module.function`. Runs in flight depend on it.
+        queue: Which workers take it; by default, "default".
+        timeout: The longest that one attempt may take.
+        concurrency: The most that may be started and unfinished, across all workers.
+        retries: How many further attempts follow a failure.
+        retry_delay: The wait before them, in seconds or as a `timedelta`.
+        backoff: How that wait grows: "constant", "linear" or "exponential".
+
+    Example:
+        @action(retries=2)
+        def ship(parcel: str) -> str: ...
+
+        labels = ship.map(parcels, concurrency=8)
+    """
     retry = RetryPolicy.checked(retries, retry_delay, backoff)
     options = Options(retry=retry).but(queue=queue, timeout=timeout, concurrency=concurrency)
     decorate = functools.partial(define, name=name, kind=Kind.ACTION, options=options)

@@ -1,17 +1,19 @@
-"""Starting executions by ref, and acting on them by id. Inside a workflow, each call is a step."""
+"""Starts executions by ref, and acts on them by id. Inside a workflow, each call is a step."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar, overload
 
 from executions import clock, db, tree
 from executions.event_loop import in_event_loop
-from workflows.context.active import active_context, async_call, perform
-from workflows.context.base import Context, Launch, in_thread
-from workflows.engine import catalog, operations, starting
+from workflows.context.active import active_context, async_call, blocking_call
+from workflows.context.base import in_thread
+from workflows.context.requests import Operation, StartRequest
+from workflows.engine import operations
 from workflows.engine.operations import NOTHING
+from workflows.errors import ExecutionFailed
 
 R = TypeVar("R")
 T = TypeVar("T")
@@ -24,73 +26,91 @@ class Handle(Generic[R]):
     id: int
 
     def result(self, timeout: clock.Duration | None = None) -> R:
-        """Wait for the result. Raises `ExecutionFailed`, or `WaitTimeout`."""
+        """Wait for the result. Raises `ExecutionFailed`, or after `timeout` `WaitTimeout`."""
         seconds = _timeout(timeout)
-        found: list[R] = perform(
-            "result()", "aresult()", lambda context: context.wait([self.id], seconds, False)
-        )
+        with blocking_call("result()", "aresult()") as context:
+            found: list[R] = context.wait([self.id], seconds, False)
         return found[0]
 
     @async_call("aresult()")
     async def aresult(self, timeout: clock.Duration | None = None) -> R:
+        """`result`, for async code."""
         found: list[R] = await active_context().await_all([self.id], _timeout(timeout), False)
         return found[0]
 
     def cancel(self, reason: str = "", *, cascade: bool = True, force: bool = False) -> int:
-        """Cancel it, with its subtree unless `cascade` is off, and say how many were stopped."""
-        call = self._operation(operations.cancel, reason=reason, cascade=cascade, force=force)
-        return perform("cancel()", "acancel()", call)
+        """Cancel it, and say how many executions were stopped.
+
+        Args:
+            cascade: Cancel its subtree too.
+            force: Also stop the actions that a graph's cancel policy would let finish.
+        """
+        return self._do(operations.cancel, reason=reason, cascade=cascade, force=force)
 
     @async_call("acancel()")
     async def acancel(self, reason: str = "", *, cascade: bool = True, force: bool = False) -> int:
-        call = self._operation(operations.cancel, reason=reason, cascade=cascade, force=force)
-        return await in_thread(call, active_context())
+        """`cancel`, for async code."""
+        return await self._ado(operations.cancel, reason=reason, cascade=cascade, force=force)
 
     def pause(self, reason: str = "") -> int:
         """Stop its subtree at the next step boundaries, and say how many were paused."""
-        return perform("pause()", "apause()", self._operation(operations.pause, reason=reason))
+        return self._do(operations.pause, reason=reason)
 
     @async_call("apause()")
     async def apause(self, reason: str = "") -> int:
-        return await in_thread(self._operation(operations.pause, reason=reason), active_context())
+        """`pause`, for async code."""
+        return await self._ado(operations.pause, reason=reason)
 
     def resume(
         self, *, from_step: int | None = None, result: Any = NOTHING, force: bool = False
     ) -> int:
-        """Carry on after a pause, cancel, timeout or failure, and say how many were reopened."""
-        call = self._operation(operations.resume, from_step=from_step, result=result, force=force)
-        return perform("resume()", "aresume()", call)
+        """Carry on after a pause, cancel, timeout or failure, and say how many were reopened.
+
+        Args:
+            from_step: Go back to the step with this id, and set the later ones aside.
+            result: Have the failed step succeed with this, instead of running it again.
+            force: Resume although clean-up steps ran after the failure.
+        """
+        return self._do(operations.resume, from_step=from_step, result=result, force=force)
 
     @async_call("aresume()")
     async def aresume(
         self, *, from_step: int | None = None, result: Any = NOTHING, force: bool = False
     ) -> int:
-        call = self._operation(operations.resume, from_step=from_step, result=result, force=force)
-        return await in_thread(call, active_context())
+        """`resume`, for async code."""
+        return await self._ado(operations.resume, from_step=from_step, result=result, force=force)
 
     def rerun(self) -> Handle[R]:
         """Start a new execution with the same parameters."""
-        return Handle(perform("rerun()", "arerun()", self._operation(operations.rerun)))
+        return Handle(self._do(operations.rerun))
 
     @async_call("arerun()")
     async def arerun(self) -> Handle[R]:
-        return Handle(await in_thread(self._operation(operations.rerun), active_context()))
+        """`rerun`, for async code."""
+        return Handle(await self._ado(operations.rerun))
 
     def send(self, name: str, payload: Any = None) -> None:
-        perform("send()", "asend()", self._operation(operations.send, name=name, payload=payload))
+        """Send it a signal, which is kept until the workflow calls `receive(name)`."""
+        self._do(operations.send, name=name, payload=payload)
 
     @async_call("asend()")
     async def asend(self, name: str, payload: Any = None) -> None:
-        call = self._operation(operations.send, name=name, payload=payload)
-        await in_thread(call, active_context())
+        """`send`, for async code."""
+        await self._ado(operations.send, name=name, payload=payload)
 
-    def _operation(self, operation: Callable[..., T], **given: Any) -> Callable[[Context], T]:
+    def _do(self, function: Callable[..., T], **given: Any) -> T:
+        operation = self._operation(function, given)
+        with blocking_call(f"{operation.name}()", f"a{operation.name}()") as context:
+            result: T = context.operate(operation)
+        return result
+
+    async def _ado(self, function: Callable[..., T], **given: Any) -> T:
+        result: T = await in_thread(active_context().operate, self._operation(function, given))
+        return result
+
+    def _operation(self, function: Callable[..., Any], given: dict[str, Any]) -> Operation:
         options = {name: value for name, value in given.items() if value is not NOTHING}
-        return lambda context: context.operate(
-            operation.__name__,
-            {"id": self.id, **options},
-            lambda actor: operation(self.id, actor=actor, **options),
-        )
+        return Operation(function, self.id, options)
 
 
 def get(execution_id: int) -> Handle[Any]:
@@ -102,36 +122,63 @@ def get(execution_id: int) -> Handle[Any]:
 
 
 def start(ref: str, /, **parameters: Any) -> Handle[Any]:
-    """Start a workflow or action of any kind by its ref."""
-    launch = _launch(ref, parameters)
-    return Handle(perform("start()", "astart()", lambda context: context.start(launch))[0])
+    """Start a workflow or action of any kind by its ref, which needs none of its code here.
+
+    The parameters are checked and converted by its type hints or its schema.
+
+    Example:
+        start("shop.fulfil", order_id=42).result()
+    """
+    with blocking_call("start()", "astart()") as context:
+        return Handle(context.start(StartRequest(ref, parameters))[0])
 
 
 @async_call("astart()")
 async def astart(ref: str, /, **parameters: Any) -> Handle[Any]:
-    return Handle((await in_thread(active_context().start, _launch(ref, parameters)))[0])
+    """`start`, for async code."""
+    return Handle((await in_thread(active_context().start, StartRequest(ref, parameters)))[0])
 
 
 def send(execution_id: int, name: str, payload: Any = None) -> None:
+    """Send a signal to a workflow by its id. It is kept until that calls `receive(name)`."""
     _handle(execution_id).send(name, payload)
 
 
 @async_call("asend()")
 async def asend(execution_id: int, name: str, payload: Any = None) -> None:
-    call = _handle(execution_id)._operation(operations.send, name=name, payload=payload)
-    await in_thread(call, active_context())
+    """`send`, for async code."""
+    await _handle(execution_id)._ado(operations.send, name=name, payload=payload)
 
 
+@overload
+def gather(*handles: Handle[T], return_exceptions: Literal[False] = False) -> list[T]: ...
+@overload
+def gather(*handles: Handle[T], return_exceptions: bool) -> list[T | ExecutionFailed]: ...
+@overload
+def gather(*handles: Handle[Any], return_exceptions: bool = False) -> list[Any]: ...
 def gather(*handles: Handle[Any], return_exceptions: bool = False) -> list[Any]:
-    """Wait for all to end, and return their results in argument order."""
+    """Wait for all to end, and return their results in argument order.
+
+    With `return_exceptions`, an `ExecutionFailed` takes the place of each missing result.
+    Otherwise the first is raised.
+
+    Example:
+        box, tube = gather(ship.start("box"), ship.start("tube"))
+    """
     ids = _ids(handles)
-    return perform(
-        "gather()", "agather()", lambda context: context.wait(ids, None, return_exceptions)
-    )
+    with blocking_call("gather()", "agather()") as context:
+        return context.wait(ids, None, return_exceptions)
 
 
+@overload
+async def agather(*handles: Handle[T], return_exceptions: Literal[False] = False) -> list[T]: ...
+@overload
+async def agather(*handles: Handle[T], return_exceptions: bool) -> list[T | ExecutionFailed]: ...
+@overload
+async def agather(*handles: Handle[Any], return_exceptions: bool = False) -> list[Any]: ...
 @async_call("agather()")
 async def agather(*handles: Handle[Any], return_exceptions: bool = False) -> list[Any]:
+    """`gather`, for async code."""
     return await active_context().await_all(_ids(handles), None, return_exceptions)
 
 
@@ -139,14 +186,6 @@ def _handle(execution_id: int) -> Handle[Any]:
     if type(execution_id) is not int:
         raise TypeError(f"an execution's id is an int, not {type(execution_id).__name__}")
     return Handle(execution_id)
-
-
-def _launch(ref: str, parameters: dict[str, Any]) -> Launch:
-    def prepare() -> list[starting.Start]:
-        definition = catalog.resolve(ref)
-        return [starting.prepare(definition, definition.convert(parameters))]
-
-    return Launch(ref, parameters, prepare)
 
 
 def _ids(handles: tuple[Handle[Any], ...]) -> list[int]:

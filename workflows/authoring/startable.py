@@ -1,17 +1,17 @@
-"""What every definition offers in Python: `start`, `call`, `map` and `options`."""
+"""Every kind of definition has `start`, `call`, `map` and `options` in Python."""
 
 import copy
 from collections.abc import Iterable
-from typing import Any, Generic, ParamSpec, Self, TypeVar
+from typing import Any, Generic, Literal, ParamSpec, Self, TypeVar, overload
 
 from executions import clock
 from workflows.authoring.handles import Handle
-from workflows.context.active import active_context, async_call, perform
-from workflows.context.base import Launch, in_thread
-from workflows.definitions import arguments
+from workflows.context.active import active_context, async_call, blocking_call
+from workflows.context.base import in_thread
+from workflows.context.requests import StartRequest
 from workflows.definitions.arguments import Arguments
 from workflows.definitions.base import Definition, check_concurrency
-from workflows.engine import starting
+from workflows.errors import ExecutionFailed
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -27,6 +27,7 @@ class Startable(Generic[P, R]):
 
     @property
     def ref(self) -> str:
+        """The name by which it is stored and started."""
         return self.definition.ref
 
     def options(
@@ -37,79 +38,103 @@ class Startable(Generic[P, R]):
         delay: clock.Duration | None = None,
         timeout: clock.Duration | None = None,
     ) -> Self:
-        """The same workflow or action with these set. The same key gives the same execution."""
+        """The same workflow or action with these set.
+
+        Args:
+            key: The same ref and key give the same execution; with other parameters, `KeyConflict`.
+            queue: Which workers take it.
+            delay: How long it waits before it starts.
+            timeout: The longest that it may take, from its first claim.
+
+        Example:
+            fulfil.options(key=f"order-{order.id}", delay=60).start(order.id)
+        """
         other = copy.copy(self)
         other._options = self._options.but(key=key, queue=queue, delay=delay, timeout=timeout)
         return other
 
     def start(self, /, *args: P.args, **kwargs: P.kwargs) -> Handle[R]:
         """Start it without waiting. Inside a workflow it is a child, which may outlive it."""
-        launch = self._launch(self._bind(args, kwargs))
-        what, twin = f"{self.ref}.start()", f"{self.ref}.astart()"
-        return Handle(perform(what, twin, lambda context: context.start(launch))[0])
+        request = self._request(self._bind(args, kwargs))
+        with blocking_call(f"{self.ref}.start()", f"{self.ref}.astart()") as context:
+            return Handle(context.start(request)[0])
 
     @async_call("{0.ref}.astart()")
     async def astart(self, /, *args: P.args, **kwargs: P.kwargs) -> Handle[R]:
-        launch = self._launch(self._bind(args, kwargs))
-        return Handle((await in_thread(active_context().start, launch))[0])
+        """`start`, for async code."""
+        request = self._request(self._bind(args, kwargs))
+        return Handle((await in_thread(active_context().start, request))[0])
 
     def call(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
-        """Start it and wait for its result, from blocking code."""
-        launch = self._launch(self._bind(args, kwargs))
-        result: R = perform(
-            f"{self.ref}()", f"{self.ref}.acall()", lambda context: context.call(launch)
-        )
+        """Start it and wait for its result, from blocking code. Raises `ExecutionFailed`."""
+        request = self._request(self._bind(args, kwargs))
+        with blocking_call(f"{self.ref}()", f"{self.ref}.acall()") as context:
+            result: R = context.call(request)
         return result
 
     @async_call("{0.ref}()")
     async def acall(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
-        launch = self._launch(self._bind(args, kwargs))
-        result: R = await active_context().acall(launch)
+        """`call`, for async code."""
+        result: R = await active_context().acall(self._request(self._bind(args, kwargs)))
         return result
 
+    @overload
+    def map(
+        self,
+        items: Iterable[Any],
+        concurrency: int | None = None,
+        return_exceptions: Literal[False] = False,
+    ) -> list[R]: ...
+    @overload
     def map(
         self, items: Iterable[Any], concurrency: int | None = None, return_exceptions: bool = False
-    ) -> list[R]:
-        """Run it once for each item, and return the results in the items' order."""
-        launch = self._launch_map(items, concurrency, return_exceptions)
-        found: list[R] = perform(
-            f"{self.ref}.map()", f"{self.ref}.amap()", lambda context: context.call(launch)
-        )
-        return found
+    ) -> list[R | ExecutionFailed]: ...
+    def map(
+        self, items: Iterable[Any], concurrency: int | None = None, return_exceptions: bool = False
+    ) -> Any:
+        """Run it once for each item, and return the results in the items' order.
 
+        Args:
+            concurrency: How many may be under way at once; by default, all.
+            return_exceptions: Return an `ExecutionFailed` in place of each missing result.
+                Otherwise the first is raised, once all have ended.
+        """
+        request = self._map_request(items, concurrency, return_exceptions)
+        with blocking_call(f"{self.ref}.map()", f"{self.ref}.amap()") as context:
+            return context.call(request)
+
+    @overload
+    async def amap(
+        self,
+        items: Iterable[Any],
+        concurrency: int | None = None,
+        return_exceptions: Literal[False] = False,
+    ) -> list[R]: ...
+    @overload
+    async def amap(
+        self, items: Iterable[Any], concurrency: int | None = None, return_exceptions: bool = False
+    ) -> list[R | ExecutionFailed]: ...
     @async_call("{0.ref}.amap()")
     async def amap(
         self, items: Iterable[Any], concurrency: int | None = None, return_exceptions: bool = False
-    ) -> list[R]:
-        launch = self._launch_map(items, concurrency, return_exceptions)
-        found: list[R] = await active_context().acall(launch)
-        return found
+    ) -> Any:
+        """`map`, for async code."""
+        request = self._map_request(items, concurrency, return_exceptions)
+        return await active_context().acall(request)
 
     def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Arguments:
         """The parameters of a call with these arguments."""
         raise NotImplementedError
 
-    def _prepare(self, call: Arguments) -> starting.Start:
-        start = starting.prepare(self.definition, call.named, self._options)
-        if call.positional is not None:
-            request = start.request
-            request.parameters = arguments.with_positional(request.parameters, call.positional)
-        return start
+    def _request(self, call: Arguments) -> StartRequest:
+        return StartRequest(self.ref, call.named, self.definition, self._options, [call])
 
-    def _launch(self, call: Arguments) -> Launch:
-        has_key = self._options.key is not None
-        return Launch(self.ref, call.named, lambda: [self._prepare(call)], has_key)
-
-    def _launch_map(self, items: Iterable[Any], limit: int | None, lenient: bool) -> Launch:
+    def _map_request(self, items: Iterable[Any], limit: int | None, lenient: bool) -> StartRequest:
         check_concurrency(limit)
         if self._options.key is not None:
             raise ValueError("a key names one execution, so it cannot be used with map")
         calls = [self._bind((item,), {}) for item in items]
-        return Launch(
-            self.ref,
-            {"items": [call.named for call in calls]},
-            lambda: [self._prepare(call) for call in calls],
-            is_map=True,
-            limit=limit,
-            return_exceptions=lenient,
+        recorded = {"items": [call.named for call in calls]}
+        return StartRequest(
+            self.ref, recorded, self.definition, self._options, calls, True, limit, lenient
         )

@@ -1,19 +1,20 @@
-"""`@step`."""
+"""`@step` makes a function's calls part of a workflow's history."""
 
 import copy
 import functools
 from collections.abc import Callable, Coroutine
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Protocol, Self, TypeVar, cast, overload
 
 from asgiref.sync import markcoroutinefunction
 
 from executions import clock
 from executions.text import checked_name
-from workflows.context.active import active_context, async_call, check_bare_call, perform
+from workflows.context.active import active_context, async_call, blocking_call, check_bare_call
 from workflows.definitions import callables, mentions
 from workflows.definitions.retries import Backoff, RetryPolicy
 from workflows.definitions.signatures import Signature
+from workflows.definitions.steps import StepDefinition
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -21,19 +22,9 @@ R = TypeVar("R")
 _ONLY_FOR_EXECUTIONS = ("start", "astart", "map", "amap", "options")
 
 
-@dataclass(frozen=True, slots=True)
-class StepDefinition:
-    function: Callable[..., Any]
-    name: str
-    is_async: bool
-    signature: Signature
-    retry: RetryPolicy | None
-    timeout: float | None
-    atomic: bool
-    check_args: bool
-
-
 class Step(Generic[P, R]):
+    """What `@step` returns. It has the step's `name`, and its undecorated `function`."""
+
     def __init__(self, definition: StepDefinition, declared: object) -> None:
         self.name = definition.name
         self.function: Callable[..., Any] = callables.plain(declared)
@@ -69,12 +60,8 @@ class Step(Generic[P, R]):
 
     def call(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
         """Run it from blocking code, whichever way it is defined."""
-        step, given = self._definition, (*self._bound, *args)
-        result: R = perform(
-            f"{self.name}()",
-            f"{self.name}.acall()",
-            lambda context: context.step(step, given, kwargs),
-        )
+        with blocking_call(f"{self.name}()", f"{self.name}.acall()") as context:
+            result: R = context.step(self._definition, (*self._bound, *args), kwargs)
         return result
 
     @async_call("{0.name}()")
@@ -134,7 +121,21 @@ def step(
     atomic: bool = False,
     check_args: bool = True,
 ) -> Any:
-    """Record a function's outcome when a workflow calls it. Elsewhere it is a plain call."""
+    """Record a function's outcome when a workflow calls it. Elsewhere it is a plain call.
+
+    Args:
+        name: What the history calls it; by default, the function's name.
+        retries: How many further attempts follow a failure.
+        retry_delay: The wait before them, in seconds or as a `timedelta`.
+        backoff: How that wait grows: "constant", "linear" or "exponential".
+        timeout: The longest that one attempt may take.
+        atomic: Commit its ORM writes together with its record, exactly once.
+        check_args: Whether a replay compares its arguments, which must then be storable.
+
+    Example:
+        @step(retries=3, retry_delay=1, backoff="exponential")
+        def charge(order_id: int) -> str: ...
+    """
     retry = RetryPolicy.checked(retries, retry_delay, backoff)
     seconds = None if timeout is None else clock.seconds(timeout, "timeout")
 

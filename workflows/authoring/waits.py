@@ -1,76 +1,72 @@
-"""`sleep`, `receive` and `patched`."""
+"""A workflow waits with `sleep` and `receive`, and guards a change with `patched`."""
 
-from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, overload
 
-import pydantic
 from django.utils import timezone
 
-from executions import clock, values
+from executions import clock
 from executions.text import checked_name
-from workflows import schemas
-from workflows.context.active import active_context, async_call, perform
+from workflows.context.active import active_context, async_call, blocking_call
 from workflows.context.base import in_thread
-from workflows.definitions import signatures
-from workflows.schemas import Schema
+from workflows.definitions.questions import Question
 
-
-@dataclass(frozen=True)
-class Question:
-    """What a `receive` waits for."""
-
-    name: str
-    timeout: float | None
-    #: A type that Pydantic can check, or a JSON Schema.
-    shape: Any
-    prompt: str | None
-
-    @cached_property
-    def schema(self) -> Schema | None:
-        if self.shape is None or isinstance(self.shape, dict):
-            return self.shape
-        return signatures.json_schema(self._adapter)
-
-    def accept(self, payload: Any) -> Any:
-        """The payload as the workflow gets it. Raises `InvalidInput` if it does not fit."""
-        what = f"wrong payload for {self.name}"
-        if isinstance(self.shape, dict):
-            schemas.check(self.shape, values.plain(payload), what)
-            return schemas.hide_secrets(self.shape, payload)
-        try:
-            return payload if self.shape is None else self._adapter.validate_python(payload)
-        except pydantic.ValidationError as error:
-            raise schemas.invalid(what, signatures.problems_in(error)) from None
-
-    @cached_property
-    def _adapter(self) -> pydantic.TypeAdapter[Any]:
-        return pydantic.TypeAdapter(self.shape)
+T = TypeVar("T")
 
 
 def sleep(duration: clock.Duration | datetime) -> None:
-    """Wait for a time, or until one. In a workflow, the wait survives restarts and is free."""
+    """Wait for seconds or a `timedelta`, or until a `datetime`.
+
+    In a workflow the wait survives restarts, and a long one holds no thread or connection.
+    """
     until = _until(duration)
-    perform("sleep()", "asleep()", lambda context: context.sleep(until))
+    with blocking_call("sleep()", "asleep()") as context:
+        context.sleep(until)
 
 
 @async_call("asleep()")
 async def asleep(duration: clock.Duration | datetime) -> None:
+    """`sleep`, for async code."""
     await active_context().asleep(_until(duration))
 
 
+@overload
+def receive(
+    name: str, timeout: clock.Duration | None = None, *, schema: type[T], prompt: str | None = None
+) -> T: ...
+@overload
+def receive(
+    name: str, timeout: clock.Duration | None = None, schema: Any = None, prompt: str | None = None
+) -> Any: ...
 def receive(
     name: str,
     timeout: clock.Duration | None = None,
     schema: Any = None,
     prompt: str | None = None,
 ) -> Any:
-    """Wait for the next signal of this name, and return its payload. A `prompt` asks a person."""
+    """In a workflow, wait for the next signal of this name, and return its payload.
+
+    Args:
+        timeout: How long to wait before raising `WaitTimeout`; by default, for ever.
+        schema: A type that Pydantic can check, or a JSON Schema, which the payload must fit.
+        prompt: A question for a person, which the dashboard's Inbox shows.
+
+    Example:
+        answer = receive("approval", prompt="Ship it?", schema=Approval, timeout=86400)
+    """
     question = _question(name, timeout, schema, prompt)
-    return perform("receive()", "areceive()", lambda context: context.receive(question))
+    with blocking_call("receive()", "areceive()") as context:
+        return context.receive(question)
 
 
+@overload
+async def areceive(
+    name: str, timeout: clock.Duration | None = None, *, schema: type[T], prompt: str | None = None
+) -> T: ...
+@overload
+async def areceive(
+    name: str, timeout: clock.Duration | None = None, schema: Any = None, prompt: str | None = None
+) -> Any: ...
 @async_call("areceive()")
 async def areceive(
     name: str,
@@ -78,6 +74,7 @@ async def areceive(
     schema: Any = None,
     prompt: str | None = None,
 ) -> Any:
+    """`receive`, for async code."""
     return await in_thread(active_context().receive, _question(name, timeout, schema, prompt))
 
 
@@ -85,6 +82,10 @@ def patched(label: str) -> bool:
     """False for runs that passed this point before the label existed, and true for the rest.
 
     It does not block, so async workflows call it in the same way.
+
+    Example:
+        if patched("screen orders"):
+            screen(order_id)
     """
     checked_name(label, "label")
     context = active_context()

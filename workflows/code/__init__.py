@@ -1,1 +1,1 @@
-"""The driver of code workflows: a function of nested steps, replayed against its history."""
+"""The driver of `@workflow`: it runs the function from the top, and replays recorded steps."""

@@ -5,20 +5,17 @@ that unwinds the workflow. asyncio cannot be asked which timeouts are open, so `
 to note them, once a workflow has run in this process. They are noted by task, not by event loop.
 """
 
-from __future__ import annotations
-
 import asyncio
 import functools
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from executions.errors import AttuneError
-
-if TYPE_CHECKING:
-    from workflows.code.frame import Frame
+from workflows.code.frames import Frame
+from workflows.context.active import active_context
 
 _open: dict[asyncio.Future[Any], list[asyncio.Timeout]] = {}
 #: A task inherits this from the one that created it, whose timeouts then count for it too.
@@ -26,13 +23,13 @@ _entered_by: ContextVar[tuple[asyncio.Future[Any], ...]] = ContextVar("attune.ti
 
 
 @functools.cache
-def watch(current_frame: Callable[[], Frame | None]) -> None:
+def watch() -> None:
     enter, leave = asyncio.Timeout.__aenter__, asyncio.Timeout.__aexit__
 
     @functools.wraps(enter)
     async def noting_enter(self: asyncio.Timeout) -> asyncio.Timeout:
         await enter(self)
-        if current_frame() and (task := asyncio.current_task()):
+        if active_context().is_durable and (task := asyncio.current_task()):
             _open.setdefault(task, []).append(self)
             if task not in _entered_by.get():
                 _entered_by.set((*_entered_by.get(), task))
@@ -70,15 +67,15 @@ def around_this_task() -> str | None:
 def refuse(frame: Frame, what: str) -> None:
     """End the execution if `what`, a wait that `frame` is about to begin, is inside a timeout."""
     above: Frame | None = frame
-    while above and not above.timed_by:
+    while above and not above.turn.timed_by:
         above = above.parent
     if above:
         problem = (
-            f"{what} is inside {above.timed_by}, which cannot time a durable wait. Give a "
+            f"{what} is inside {above.turn.timed_by}, which cannot time a durable wait. Give a "
             "`timeout` to areceive(), to aresult() on a handle from astart(), or to the workflow "
             "or action itself."
         )
-        frame.run.abort(AttuneError(problem))
+        frame.claim.abort(AttuneError(problem))
 
 
 def _has_anyio_deadline() -> bool:

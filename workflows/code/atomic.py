@@ -9,31 +9,31 @@ from django.db import transaction
 from executions import db
 from executions.db.failures import is_outage
 from executions.lifecycle.leases import LeaseLost
-from workflows.code.attempt import Attempt
-from workflows.engine import history
+from workflows.code.frames import Frame
+from workflows.code.run import Run
 from workflows.engine.history import Record
 
 logger = logging.getLogger("attune.worker")
 
 
-def run(attempt: Attempt, body: Callable[[], Any]) -> Record:
-    frame = attempt.frame
+def commit(run: Run, frame: Frame, function: Callable[..., Any], call: Callable[[], str]) -> Record:
+    """`call` calls the step's `function`, and returns its encoded result."""
     frame.is_atomic = True
-    run, claim = frame.run, frame.claim
+    claim = frame.claim
     committing, committed = False, []
     # Held throughout: a lazy write that held it would be waiting for this transaction.
     with run.lock:
         try:
             with db.atomic():
                 transaction.on_commit(lambda: committed.append(True))
-                stored = attempt.encode(body())
+                stored = call()
                 if claim.unwinding:
                     claim.stop()
-                frame.give_up_if_overrun()
+                frame.check_timeout()
                 frame.check_returned()
-                record = run.finish_nested(frame, attempt.step.function).succeeded(stored)
+                record = run.leave(frame, function).succeeded(stored)
                 with db.finishing():
-                    history.save(claim.lease, run.unwritten(record))
+                    run.save(record)
                 committing = True
         except LeaseLost:
             claim.observe(claim.lease, None)
@@ -43,10 +43,10 @@ def run(attempt: Attempt, body: Callable[[], Any]) -> Record:
                 logger.exception("An on_commit callback of %s failed.", frame.record.name)
             elif committing and is_outage(error):
                 # Only the history can say whether it committed, so replay from that.
-                run.pop(frame)
+                run.close(frame)
                 claim.stop()
             else:
                 raise
-        run.pop(frame)
-        run.written()
+        run.close(frame)
+        run.committed()
     return record

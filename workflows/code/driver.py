@@ -1,8 +1,12 @@
+"""Advances a code workflow by calling its function from the top."""
+
 from executions.lifecycle.ending import Failure
 from executions.models import Execution
-from workflows.code import asyncio_timeouts, replay, rewinding
-from workflows.code.determinism import Mismatch
-from workflows.code.frame import Frame
+from workflows.code import asyncio_timeouts, rewinding
+from workflows.code.context import WorkflowContext
+from workflows.code.frames import Frame
+from workflows.code.replay import outcomes
+from workflows.code.replay.determinism import Mismatch
 from workflows.code.run import Run
 from workflows.context import active, threads
 from workflows.definitions.retries import is_worth_retrying
@@ -13,30 +17,28 @@ from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 
 class CodeDriver(Driver):
     def advance(self, claim: Claim) -> None:
-        threads.watch(_current_frame)
-        asyncio_timeouts.watch(_current_frame)
-        run = Run(claim)
-        claim.on_flush = run.flush
-        body = Frame(run)
+        threads.watch(_current_workflow)
+        asyncio_timeouts.watch()
+        run = claim.recorder = Run(claim)
+        body = Frame(claim)
         result = error = None
         try:
-            result = body.run_definition()
+            result = WorkflowContext(run, body).run_definition()
             body.check_returned()
-            if run.history:
-                run.abort(Mismatch(min(run.history), None))
+            run.cursor.check_exhausted()
         except BaseException as raised:
             if claim.host.is_interruption(raised):
                 raise
             error = raised
-        body.closed = True
-        run.close()
-        if run.fatal:
-            fatal = run.fatal.explain(claim.id) if isinstance(run.fatal, Mismatch) else run.fatal
+        body.is_closed = True
+        run.finish()
+        if (fatal := claim.fatal) is not None:
+            fatal = fatal.explain(claim.id) if isinstance(fatal, Mismatch) else fatal
             claim.fail(Failure.of(fatal), retryable=False)
         elif claim.unwinding:
             return
         elif error is not None:
-            claim.fail(replay.failure_of(error, None), retryable=is_worth_retrying(error))
+            claim.fail(outcomes.failure_of(error, None), retryable=is_worth_retrying(error))
         else:
             claim.complete(result)
 
@@ -44,6 +46,6 @@ class CodeDriver(Driver):
         return rewinding.plan(execution, request)
 
 
-def _current_frame() -> Frame | None:
+def _current_workflow() -> WorkflowContext | None:
     context = active.active_context()
-    return context if isinstance(context, Frame) else None
+    return context if isinstance(context, WorkflowContext) else None

@@ -1,31 +1,25 @@
-"""One pass of a workflow function over its history: numbers its calls, and commits new ones."""
-
-from __future__ import annotations
+"""A run is one call of a workflow's function. It keeps the open steps, and commits records."""
 
 import sys
 import threading
 import time
 from collections.abc import Callable
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import Any
 
-from executions import clock, db
+from executions import db
 from executions.conf import conf
-from executions.errors import AttuneError, LimitExceeded
-from executions.lifecycle import outcomes
+from executions.errors import LimitExceeded
 from executions.lifecycle.ending import Failure
 from executions.lifecycle.waiting import Wait
 from executions.statuses import FINAL
-from workflows.code import determinism, moved_calls
-from workflows.code.moved_calls import MovedCalls
+from workflows.code.frames import Frame
+from workflows.code.replay.cursor import Cursor
+from workflows.code.replay.determinism import Description
 from workflows.engine import history
 from workflows.engine.claim import Claim
 from workflows.engine.history import Record
-
-if TYPE_CHECKING:
-    from workflows.code.frame import Frame
-
-T = TypeVar("T")
+from workflows.models import WorkflowStep
 
 #: A step that has been running this long is written, so that it shows.
 SHOW_AFTER_SECONDS = 0.05
@@ -34,193 +28,88 @@ LINGER_FROM_STEP = 3
 #: Python frames that one level of nested steps takes, with some to spare.
 FRAMES_PER_LEVEL = 20
 
-
-class NeedsThread(Exception):
-    """Entering this call takes a query, which the event loop may not make."""
+_RUNNING = WorkflowStep.Status.RUNNING.value
+_CANCELLED, _WAITING = WorkflowStep.Status.CANCELLED.value, WorkflowStep.Status.WAITING.value
 
 
 class Run:
     def __init__(self, claim: Claim) -> None:
         self.claim = claim
-        #: The records that the replay has not reached yet.
-        self.history = claim.guard(history.load, claim.id) if claim.row.token > 1 else {}
-        #: The id of the latest call.
-        self.counter = 0
-        self.pass_number = claim.row.pass_number
-        #: The steps that are open, outermost first.
-        self.stack: list[Frame] = []
-        #: Records that are written with the next commit.
-        self.pending: list[Record] = []
-        #: An error that ends the execution without the workflow's code having a say.
-        self.fatal: BaseException | None = None
+        self.cursor = Cursor(claim)
         #: Orders the workflow's own writes with the lazy ones and those of a step's timeout.
         self.lock = threading.RLock()
+        #: Stands for this run where a reference to it would keep it alive.
+        self.token = object()
+        #: The steps that are open, outermost first.
+        self._stack: list[Frame] = []
+        #: Records that are written with the next commit.
+        self._pending: list[Record] = []
         self._crashes = claim.row.crashes
-        self._arguments = determinism.RecordedArguments(claim.id)
-        self._moved = MovedCalls(self.history.values()) if self.history else None
-        self._patch_id = -1
-        #: The names of the calls that each open step has made.
-        self._called: dict[int, set[str]] = {}
 
-    @property
-    def is_replaying(self) -> bool:
-        return self.counter + 1 in self.history
+    # Entering and leaving steps
 
-    def enter(
-        self,
-        parent: Frame,
-        kind: str,
-        name: str,
-        arguments: Any,
-        checked: bool = True,
-        can_query: bool = True,
-    ) -> Record:
-        """Give a call its id, and return its record: the stored one, or else a new one."""
-        stored, fingerprint, refusal = determinism.describe(name, arguments, checked)
+    def enter(self, parent: Frame, call: Description, can_query: bool = True) -> Record:
+        """The call's record. A new call whose arguments cannot be stored has failed already."""
         with self.lock:
             parent.check()
-            if self.counter >= (limit := conf().MAX_STEPS):
-                self.abort(
-                    LimitExceeded(f"a workflow may take at most {limit:,} steps (MAX_STEPS)")
-                )
-            step_id = self.counter + 1
-            identity = (step_id, parent.step_id, kind, name, fingerprint, self.pass_number)
-            record = Record(*identity, clock.now(), stored)
-            recorded = self.history.get(step_id)
-            differs = recorded and fingerprint and recorded.fingerprint not in ("", fingerprint)
-            if (differs or refusal) and not can_query:
-                raise NeedsThread
-            if recorded is None:
-                # After `patched`, its author has thought about runs in flight.
-                if self._moved and self._patch_id != self.counter:
-                    self._refuse_repeat(self._moved.repeated_by(record, parent.record))
-            elif differs or not determinism.is_same_call(recorded, record):
-                self._check(parent, recorded, record, arguments)
-            self.counter = step_id
-            self._patch_id = step_id if kind == "patch" else self._patch_id
-            if parent.parent:
-                self._called.setdefault(parent.record.step_id, set()).add(name)
-            if recorded is not None:
-                record = self.history.pop(step_id)
-                if record.is_finished:
-                    self.skip_to(step_id + record.sub_step_count)
-                    return record
-            if parent.record.attempts > 1:
-                record = record.having(parent_attempt=parent.record.attempts)
-            return self.defer(record.failed(refusal)) if refusal and not recorded else record
+            is_new = self.cursor.position + 1 not in self.cursor.ahead
+            record = self.cursor.enter(parent, call, can_query)
+            return self.defer(record.failed(call.refusal)) if call.refusal and is_new else record
 
-    def _refuse_repeat(self, earlier: Record | None) -> None:
-        if earlier is not None:
-            self.abort(determinism.Repeat(earlier.step_id, None))
-
-    def _check(self, parent: Frame, recorded: Record, actual: Record, arguments: Any) -> None:
-        """Abort, unless the arguments are the same when today's classes read them."""
-        difference = None
-        if determinism.is_same_call(recorded, actual):
-            difference = self.guard(self._arguments.compare, recorded.step_id, arguments)
-            if difference is None:
-                return
-        inside = parent.record if parent.parent else None
-        is_retry = (
-            recorded.parent_step_id == parent.step_id
-            and recorded.parent_attempt < parent.record.attempts
-        )
-        self.abort(
-            determinism.Mismatch(
-                recorded.step_id, actual, inside=inside, difference=difference, is_retry=is_retry
-            )
-        )
-
-    def skip_to(self, step_id: int) -> None:
-        for skipped in range(self.counter + 1, step_id + 1):
-            self.history.pop(skipped, None)
-        self.counter = step_id
-
-    def finish_nested(
-        self, frame: Frame, function: Callable[..., Any], raised: Failure | None = None
-    ) -> Record:
-        """The record of a step whose attempt has ended, with the count of the steps inside it.
-
-        What earlier attempts recorded, and this one did not reach, is passed over. What this
-        attempt itself has recorded, it must reach on every replay.
-        """
-        record = frame.record
-        left: list[Record] = []
-        while (one := self.history.get(self.counter + len(left) + 1)) and (
-            one.parent_step_id or 0
-        ) >= record.step_id:
-            left.append(one)
-        if left:
-            self._pass_over(frame, left, raised)
-        if called := self._called.pop(record.step_id, None):
-            record = moved_calls.with_mentions(record, function, called)
-        nested = self.counter - record.step_id
-        return record if nested == record.sub_step_count else record._replace(sub_step_count=nested)
-
-    def _pass_over(self, frame: Frame, left: list[Record], raised: Failure | None) -> None:
-        record = frame.record
-        own = (one for one in left if one.parent_step_id == record.step_id)
-        if not frame.overrun and any(one.parent_attempt == record.attempts for one in own):
-            self.abort(determinism.Mismatch(left[0].step_id, None, inside=record, raised=raised))
-        self.skip_to(left[-1].step_id)
-        self.pending += [one.open_as("cancelled") for one in left if not one.is_finished]
-
-    def go_back_to(self, step_id: int) -> None:
-        """Before another attempt of this step, which replays what is recorded inside it."""
-        if self.counter > step_id:
-            self.history = self.claim.guard(history.load, self.claim.id, step_id)
-            self.counter = step_id
-
-    def abort(self, error: BaseException) -> NoReturn:
-        if not self.claim.unwinding:
-            self.fatal = error
-        self.claim.stop()
-
-    # Open steps
-
-    def push(self, frame: Frame) -> None:
+    def open(self, parent: Frame, record: Record) -> Frame:
+        """Begin an attempt of a step."""
         with self.lock:
-            frame.check_parent()
-            if (depth := len(self.stack)) >= (limit := conf().MAX_DEPTH):
-                self.abort(LimitExceeded(f"steps may be nested at most {limit:,} deep (MAX_DEPTH)"))
+            parent.check()
+            if (depth := len(self._stack)) >= (limit := conf().MAX_DEPTH):
+                problem = f"steps may be nested at most {limit:,} deep (MAX_DEPTH)"
+                self.claim.abort(LimitExceeded(problem))
             if sys.getrecursionlimit() < (needed := 750 + depth * FRAMES_PER_LEVEL):
                 sys.setrecursionlimit(needed)
-            self.stack.append(frame)
+            self._stack.append(frame := Frame(self.claim, parent, record.open_as(_RUNNING)))
+            return frame
 
-    def pop(self, frame: Frame) -> None:
-        """Close a step, and any that a timeout left open inside it."""
-        while self.stack:
-            top = self.stack.pop()
-            top.closed = True
+    def close(self, frame: Frame) -> None:
+        """End an attempt, and any that a timeout left open inside it."""
+        while self._stack:
+            top = self._stack.pop()
+            top.is_closed = True
             if top is frame:
                 return
-            self.defer(top.record.open_as("cancelled"))
+            self.defer(top.record.open_as(_CANCELLED))
+
+    def leave(
+        self, frame: Frame, function: Callable[..., Any], raised: Failure | None = None
+    ) -> Record:
+        """The record of a step whose attempt has ended, with the count of the steps inside it."""
+        record, unreached = self.cursor.leave(frame, function, raised)
+        for one in unreached:
+            if not one.is_finished:
+                self.defer(one.open_as(_CANCELLED))
+        return record
+
+    def time_out(self, frame: Frame) -> None:
+        """From now on nothing inside this attempt begins, and nothing of it is recorded."""
+        with self.lock:
+            if frame in self._stack:
+                depth = self._stack.index(frame)
+                for inside in self._stack[depth:]:
+                    if inside.timed_out not in self._stack[:depth]:
+                        inside.timed_out = frame
+        self.claim.check_interruptions()
 
     # Writing
 
     def defer(self, record: Record) -> Record:
-        self.pending.append(record)
+        self._pending.append(record)
         return record
-
-    def unwritten(self, *records: Record) -> list[Record]:
-        """These records, with whatever has to be in the history before them."""
-        due = [*self.pending, *(frame.record for frame in self.stack if frame.dirty), *records]
-        return list({record.step_id: record for record in due}.values())
-
-    def written(self) -> None:
-        """Note that a step has been committed, which is progress."""
-        self._mark_written()
-        if self._crashes:
-            self._crashes = 0
-            self.claim.write(self._forget_crashes, stopped_too=True, tree=False)
 
     def commit(self, record: Record) -> Record:
         """Write the outcome of user code, which is kept even if the execution has been stopped."""
         with self.lock:
-            claim, records, asked_at = self.claim, self.unwritten(record), time.monotonic()
-            if self.guard(history.commit_quickly, claim.lease, records):
+            claim, records, asked_at = self.claim, self._unwritten(record), time.monotonic()
+            if claim.guard_strictly(history.commit_quickly, claim.lease, records):
                 claim.confirmed(asked_at)
-                self.written()
+                self.committed()
                 return record
             return self.transact(lambda: record, stopped_too=True, tree=False)
 
@@ -230,76 +119,79 @@ class Run:
         """Commit the record that `work` returns, together with what `work` did."""
 
         def with_record() -> Record:
-            record = work()
-            history.save(self.claim.lease, self.unwritten(record))
-            return record
+            return self.save(work())
 
         with self.lock:
-            record = self.guard(
-                lambda: self.claim.write(with_record, stopped_too=stopped_too, tree=tree)
+            write = self.claim.write
+            record = self.claim.guard_strictly(
+                write, with_record, stopped_too=stopped_too, tree=tree
             )
-            self.written()
+            self.committed()
             return record
+
+    def save(self, record: Record) -> Record:
+        """Write a record as part of the caller's transaction. Call `committed` afterwards."""
+        history.save(self.claim.lease, self._unwritten(record))
+        return record
+
+    def committed(self) -> None:
+        """Note that a step has been committed, which is progress."""
+        self._mark_written()
+        if self._crashes:
+            self._crashes = 0
+            self.claim.write(self._forget_crashes, stopped_too=True, tree=False)
 
     def park(self, record: Record, wait: Wait, until: datetime | None = None) -> None:
         """Wait in this step. If this returns, look again whether the wait is over."""
         with self.lock:
-            records = self.unwritten(*self._open_as("waiting"), record.open_as("waiting"))
+            steps = self._unwritten(*self._open_as(_WAITING), record.open_as(_WAITING))
             # A step's timeout would go on counting while the workflow lingered.
-            timed = any(frame.is_timed for frame in self.stack)
-            self.guard(
-                lambda: self.claim.park(
-                    wait,
-                    until,
-                    work=lambda: history.save(self.claim.lease, records),
-                    linger=self.counter >= LINGER_FROM_STEP and not timed,
-                )
-            )
-            self.pending.clear()
-            for frame in self.stack:
-                frame.reopened()
+            is_timed = any(frame.is_timed for frame in self._stack)
+            linger = self.cursor.position >= LINGER_FROM_STEP and not is_timed
+            self.claim.guard_strictly(self.claim.park, wait, until, steps=steps, linger=linger)
+            self._pending.clear()
+            for frame in self._stack:
+                frame.mark_unwritten()
 
     def flush(self) -> None:
-        """The lazy write, from the keeper's thread. It never holds the workflow up for long."""
+        """The lazy write, from a thread of the host. It never holds the workflow up for long."""
         if not self.lock.acquire(blocking=False):
             return
         try:
             old = time.monotonic() - SHOW_AFTER_SECONDS
-            due = any(frame.dirty and frame.opened_at < old for frame in self.stack)
+            due = any(frame.is_unwritten and frame.opened_at < old for frame in self._stack)
             if due and self.claim.has_lease and not self.claim.unwinding:
-                lease, records = self.claim.lease, self.unwritten()
+                lease, records = self.claim.lease, self._unwritten()
                 if not history.commit_quickly(lease, records):
                     db.write(lambda: history.save(lease, records))
                 self._mark_written()
         finally:
             self.lock.release()
 
-    def close(self) -> None:
+    def finish(self) -> None:
         """Leave no step looking as if it were still running."""
         with self.lock:
-            status = "cancelled" if self.claim.status in FINAL else "waiting"
-            records = self.unwritten(*self._open_as(status))
-            self.stack.clear()
+            status = _CANCELLED if self.claim.status in FINAL else _WAITING
+            records = self._unwritten(*self._open_as(status))
+            self._stack.clear()
             if records and self.claim.has_lease:
                 lease = self.claim.lease
                 self.claim.write(lambda: history.save(lease, records), stopped_too=True, tree=False)
 
-    def guard(self, call: Callable[..., T], *args: Any) -> T:
-        """A refusal is the step's own error. Any other fault of ours is not the code's to catch."""
-        try:
-            return self.claim.guard(call, *args)
-        except (AttuneError, outcomes.Reopened):
-            raise
-        except Exception as error:
-            self.abort(error)
+    def _unwritten(self, *records: Record) -> list[Record]:
+        """These records, with whatever has to be in the history before them."""
+        if not self._pending and not self._stack and len(records) == 1:
+            return list(records)
+        frames = (frame.record for frame in self._stack if frame.is_unwritten)
+        return list({one.step_id: one for one in (*self._pending, *frames, *records)}.values())
 
     def _mark_written(self) -> None:
-        self.pending.clear()
-        for frame in self.stack:
-            frame.dirty = False
+        self._pending.clear()
+        for frame in self._stack:
+            frame.is_unwritten = False
 
     def _open_as(self, status: str) -> list[Record]:
-        return [frame.record.open_as(status) for frame in self.stack]
+        return [frame.record.open_as(status) for frame in self._stack]
 
     def _forget_crashes(self) -> None:
         self.claim.lease.row().update(crashes=0)

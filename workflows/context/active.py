@@ -1,7 +1,6 @@
-"""Which execution and step the running code belongs to."""
+"""Keeps the context of the running code, and makes each public call in it."""
 
 import functools
-import math
 from collections.abc import Callable, Coroutine
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
@@ -44,19 +43,29 @@ def activate_for_good(new: Context) -> None:
     _active.set(new)
 
 
-def perform(what: str, twin: str, call: Callable[[Context], T]) -> T:
-    """Make the blocking call `what`, whose async form is `twin`."""
-    context = _checked_context(what)
-    if context.is_durable and in_event_loop():
-        raise TypeError(f"{what} would block async code; use `await {twin}`")
-    with context.turn(what):
-        return call(context)
+class blocking_call:
+    """Makes the call `what`, whose async form is `twin`, in the active context's turn."""
+
+    __slots__ = ("_context", "_turn")
+
+    def __init__(self, what: str, twin: str) -> None:
+        context = self._context = _checked_context(what)
+        if context.is_durable and in_event_loop():
+            raise TypeError(f"{what} would block async code; use `await {twin}`")
+        self._turn = context.turn(what)
+
+    def __enter__(self) -> Context:
+        self._turn.__enter__()
+        return self._context
+
+    def __exit__(self, *exception: Any) -> None:
+        self._turn.__exit__(*exception)
 
 
 def async_call(label: str) -> Callable[[AsyncF], AsyncF]:
-    """What `perform` is to a blocking call, for the `async def` that it decorates.
+    """What `blocking_call` is to a blocking call, for the `async def` that it decorates.
 
-    The caller hears of the call when it is made, so that a workflow notices one that it never
+    The context hears of the call when it is made, so that a workflow notices one that it never
     awaits. `label` names the call, and may refer to its positional arguments: "{0.name}()".
     """
 
@@ -95,49 +104,3 @@ def _checked_context(what: str) -> Context:
     if context is OUTSIDE:
         threads.refuse_if_spawned_by_workflow(what)
     return context
-
-
-class Current:
-    """The execution, and the step, that the calling code is running in."""
-
-    def __init__(self, context: Context) -> None:
-        self._context = context
-
-    @property
-    def execution_id(self) -> int | None:
-        """None outside any execution, as in a step that is called as a plain function."""
-        return self._context.execution_id
-
-    @property
-    def ref(self) -> str | None:
-        """The name of the workflow or action. None outside any execution."""
-        return self._context.ref
-
-    @property
-    def step(self) -> str | None:
-        """The name of the innermost step. None in a workflow's own body, and in an action."""
-        return self._context.step_name
-
-    @property
-    def attempt(self) -> int:
-        """From 1. A failed attempt counts; one that was interrupted does not."""
-        return self._context.attempt
-
-    @property
-    def idempotency_key(self) -> str:
-        """The same for every attempt of this call, and for no other call."""
-        return self._context.idempotency_key
-
-    @property
-    def cancelled(self) -> bool:
-        """Whether long work should give up, by raising anything."""
-        return self._context.is_cancelled
-
-    def progress(self, done: float, total: float | None = None) -> None:
-        if not all(math.isfinite(number) and number >= 0 for number in (done, total or 0)):
-            raise ValueError(f"progress must be finite and not negative, not {done} of {total}")
-        self._context.progress(float(done), None if total is None else float(total))
-
-
-def current() -> Current:
-    return Current(_active.get())

@@ -1,20 +1,16 @@
-"""How the public functions act, which depends on where they are called from.
+"""The base context is that of ordinary code, outside any execution.
 
-`Context` is for ordinary code outside any execution. An action's and a workflow's differ in
-making children of what they start, and a workflow's in recording every call as a step.
+An action's context makes children of what it starts, and a workflow's records every call as a step.
 """
-
-from __future__ import annotations
 
 import asyncio
 import secrets
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from asgiref.sync import async_to_sync, sync_to_async
 
@@ -23,35 +19,17 @@ from executions.errors import AttuneError
 from executions.lifecycle.creation import Origin
 from executions.lifecycle.outcomes import Outcome
 from executions.reporting import unhandled
+from workflows.context.requests import Operation, StartRequest
+from workflows.definitions.questions import Question
+from workflows.definitions.steps import StepDefinition
 from workflows.engine import awaiting, capturing, results, starting
+from workflows.engine.claim import Claim
+from workflows.engine.log_buffer import LogSource
 from workflows.engine.starting import Start
-
-if TYPE_CHECKING:
-    from workflows.authoring.steps import StepDefinition
-    from workflows.authoring.waits import Question
-    from workflows.engine.claim import Claim
 
 T = TypeVar("T")
 
 _NO_TURNS = nullcontext()
-
-
-@dataclass(frozen=True)
-class Launch:
-    """Executions that are about to be started."""
-
-    ref: str
-    #: What a replay compares: the parameters, or the items of a map.
-    arguments: dict[str, Any]
-    #: Not called by a replay, which has no need to look the ref up or encode anything.
-    prepare: Callable[[], list[Start]]
-    has_key: bool = False
-    is_map: bool = False
-    limit: int | None = None
-    return_exceptions: bool = False
-
-    def shape(self, found: list[Any]) -> Any:
-        return found if self.is_map else found[0]
 
 
 class Context:
@@ -88,7 +66,7 @@ class Context:
     def progress(self, done: float, total: float | None) -> None:
         pass
 
-    def log_source(self) -> tuple[int | None, int | None, int] | None:
+    def log_source(self) -> LogSource | None:
         """The step, pass and attempt to store a log line with, or None to store nothing."""
         return None
 
@@ -104,16 +82,16 @@ class Context:
     def awaited(self, ticket: object) -> None:
         pass
 
-    def start(self, launch: Launch) -> list[int]:
-        return self._create(launch.prepare())
+    def start(self, request: StartRequest) -> list[int]:
+        return self._create(request.prepare())
 
-    def call(self, launch: Launch) -> Any:
+    def call(self, request: StartRequest) -> Any:
         awaiting.refuse_in_transaction()
-        batch = _Batch(launch.prepare(), launch.limit)
+        batch = _Batch(request.prepare(), request.limit)
         while live := batch.top_up(partial(self._create, awaited=True)):
             with self._idle():
                 batch.ended(awaiting.block(live, None, self.give_up_if_told, enough=1))
-        return launch.shape(self.wait(batch.ids, None, launch.return_exceptions))
+        return request.shape(self.wait(batch.ids, None, request.return_exceptions))
 
     def wait(self, ids: list[int], timeout: float | None, return_exceptions: bool) -> list[Any]:
         self._expect(ids)
@@ -121,9 +99,8 @@ class Context:
             found = awaiting.block(ids, timeout, self.give_up_if_told)
         return self._results(found, return_exceptions)
 
-    def operate(self, name: str, arguments: dict[str, Any], work: Callable[[str], T]) -> T:
-        """`work` takes the name of who is acting."""
-        return work(self.claim.actor if self.claim else "")
+    def operate(self, operation: Operation) -> Any:
+        return operation.perform(self.claim.actor if self.claim else "")
 
     def sleep(self, until: float | datetime) -> None:
         time.sleep(seconds_until(until))
@@ -140,13 +117,13 @@ class Context:
 
     # Their async twins, where handing the whole call to a thread would block it for long
 
-    async def acall(self, launch: Launch) -> Any:
+    async def acall(self, request: StartRequest) -> Any:
         await in_thread(awaiting.refuse_in_transaction)
-        batch = _Batch(await in_thread(launch.prepare), launch.limit)
+        batch = _Batch(await in_thread(request.prepare), request.limit)
         while live := await in_thread(batch.top_up, partial(self._create, awaited=True)):
             with self._idle():
                 batch.ended(await awaiting.ablock(live, None, self.give_up_if_told, enough=1))
-        return launch.shape(await self.await_all(batch.ids, None, launch.return_exceptions))
+        return request.shape(await self.await_all(batch.ids, None, request.return_exceptions))
 
     async def await_all(
         self, ids: list[int], timeout: float | None, return_exceptions: bool

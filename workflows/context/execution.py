@@ -1,4 +1,4 @@
-"""How the public functions act inside an execution, when they are not recorded as steps."""
+"""The context of code that runs under a claim. An action has this one, which records no steps."""
 
 import asyncio
 import time
@@ -19,7 +19,8 @@ from executions.values.exceptions import frozen
 from workflows import connections
 from workflows.connections import uncommitted
 from workflows.context.active import activate
-from workflows.context.base import Context, Launch, in_thread, seconds_until, to_completion
+from workflows.context.base import Context, in_thread, seconds_until, to_completion
+from workflows.context.requests import StartRequest
 from workflows.definitions.base import FunctionDefinition
 from workflows.engine import starting
 from workflows.engine.claim import Claim
@@ -35,16 +36,22 @@ SLEEP_SLICE_SECONDS = 0.1
 
 class ExecutionContext(Context):
     claim: Claim
-    #: Whether its attempt has an outcome.
-    closed = False
-    #: True for a step that has run out of time, or stands in one that has.
-    overrun: object = None
 
     def __init__(self, claim: Claim) -> None:
         self.claim = claim
 
     @property
-    def busy(self) -> bool:
+    def is_closed(self) -> bool:
+        """Whether its attempt has an outcome."""
+        return False
+
+    @property
+    def has_timed_out(self) -> bool:
+        """Whether it is a step that has run out of time, or stands in one that has."""
+        return False
+
+    @property
+    def is_busy(self) -> bool:
         """Whether it has a step of its own under way, which is then the one to interrupt."""
         return False
 
@@ -81,9 +88,9 @@ class ExecutionContext(Context):
         await in_thread(connections.give_back)
         await super().asleep(until)
 
-    async def acall(self, launch: Launch) -> Any:
+    async def acall(self, request: StartRequest) -> Any:
         await in_thread(connections.give_back)
-        return await super().acall(launch)
+        return await super().acall(request)
 
     async def await_all(
         self, ids: list[int], timeout: float | None, return_exceptions: bool
@@ -124,7 +131,7 @@ class ExecutionContext(Context):
 
         def cancel() -> None:
             nonlocal cancelled
-            if inside and not cancelled and not self.busy and self.is_cancelled:
+            if inside and not cancelled and not self.is_busy and self.is_cancelled:
                 cancelled = task.cancel()
 
         def check_interruptions() -> None:

@@ -1,9 +1,8 @@
 """Runs a claim, or one attempt of a step, inside each middleware's `around`."""
 
 import logging
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from typing import Any, Self, TypeVar
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 from workflows.context.active import activate
 from workflows.context.execution import ExecutionContext
@@ -15,41 +14,42 @@ from workflows.middleware import Call
 
 logger = logging.getLogger("attune.worker")
 
-T = TypeVar("T")
-Who = TypeVar("Who", bound=ExecutionContext)
+_NO_MIDDLEWARE = nullcontext()
 
 
-class MiddlewareChain:
-    def __init__(self, layers: list[tuple[Any, Any]]) -> None:
-        self._layers = layers
+def for_claim(claim: Claim) -> list[tuple[Any, Any]]:
+    """Each middleware that has something to do round this claim, with what it captured."""
+    captures = any(hasattr(one, "capture") for one in capturing.installed().values())
+    captured = claim.guard(capturing.stored_on, claim.row.root_id) if captures else {}
+    return capturing.restore(captured)
 
-    @classmethod
-    def of(cls, claim: Claim) -> Self | None:
-        """None if no middleware has anything to do round this claim."""
-        captures = any(hasattr(one, "capture") for one in capturing.installed().values())
-        captured = claim.guard(capturing.stored_on, claim.row.root_id) if captures else {}
-        layers = capturing.restore(captured)
-        return cls(layers) if layers else None
 
-    def wrap(self, work: Callable[[Who], T], context: Who) -> T:
-        """Call it on the thread that runs the code's queries. `work` also encodes the result."""
-        call = Call(
-            context.claim.id, context.claim.row.action_ref, context.attempt, context.step_name
-        )
-        entered: list[AbstractContextManager[Any]] = []
+def around(context: ExecutionContext) -> AbstractContextManager[None]:
+    """Enter it on the thread that runs the code's queries, and encode the result inside it."""
+    return _Chain(context) if context.claim.middleware else _NO_MIDDLEWARE
+
+
+class _Chain:
+    def __init__(self, context: ExecutionContext) -> None:
+        self._context = context
+        self._entered: list[AbstractContextManager[Any]] = []
+
+    def __enter__(self) -> None:
+        context, claim = self._context, self._context.claim
+        call = Call(claim.id, claim.row.action_ref, context.attempt, context.step_name)
         try:
             # What middleware calls is not recorded, so adding one changes no history.
             with activate(ObserverContext(context)):
-                for middleware, captured in self._layers:
+                for middleware, captured in claim.middleware:
                     manager = middleware.around(captured, call)
                     manager.__enter__()
-                    entered.append(manager)
-            result = work(context)
+                    self._entered.append(manager)
         except BaseException as error:
-            _leave(entered, context, error)
+            _leave(self._entered, context, error)
             raise
-        _leave(entered, context, None)
-        return result
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        _leave(self._entered, self._context, error)
 
 
 def _leave(
@@ -59,7 +59,7 @@ def _leave(
 ) -> None:
     """Middleware can fail an attempt that has no outcome yet. It cannot hide or undo one."""
     shown, own = _as_shown(context, error), None
-    is_decided = error is not None or context.closed or not context.claim.has_lease
+    is_decided = error is not None or context.is_closed or not context.claim.has_lease
     with activate(ObserverContext(context)):
         for manager in reversed(entered):
             try:
@@ -86,6 +86,6 @@ def _as_shown(context: ExecutionContext, error: BaseException | None) -> BaseExc
         return context.claim.error
     if context.claim.unwinding:
         return None
-    if context.overrun:
+    if context.has_timed_out:
         return StepTimeout(f"{context.step_name} ran out of time")
     return error

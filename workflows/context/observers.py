@@ -1,4 +1,4 @@
-"""Code that runs beside a step or action and is not part of its history."""
+"""These contexts are for code that runs beside a step or action, and is not in its history."""
 
 from contextlib import AbstractContextManager
 from typing import Any, Self
@@ -36,7 +36,7 @@ class ObserverContext(Context):
     @property
     def is_cancelled(self) -> bool:
         # The host watches for cancels. Asking here would cost each thread a connection.
-        return bool(self._owner.overrun) or self._owner.claim.is_interrupted()
+        return self._owner.has_timed_out or self._owner.claim.is_interrupted()
 
     def progress(self, done: float, total: float | None) -> None:
         self._shown.progress(done, total)
@@ -61,7 +61,7 @@ class ThreadContext(ObserverContext):
     @property
     def _shown(self) -> Context:
         owner = self._owner
-        is_over = owner.closed or owner.claim.is_over
+        is_over = owner.is_closed or owner.claim.is_over
         return Context() if is_over and not (self._is_task or self.is_cancelled) else owner
 
     @property

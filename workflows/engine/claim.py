@@ -1,35 +1,38 @@
-"""A claimed execution, as its driver sees it: every way to write, park and end under the lease."""
+"""A claim is how a driver writes, parks and ends its execution, always under the lease."""
 
 from __future__ import annotations
 
+import os
+import secrets
+import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import Any, NoReturn, ParamSpec, Protocol, TypeVar
 
 from django.db import Error
 
 from executions import clock, db, notifier, values
 from executions.conf import conf
 from executions.db.failures import is_transient
+from executions.errors import AttuneError
 from executions.lifecycle import ending, leases, waiting
 from executions.lifecycle.ending import Completion, Failure
 from executions.lifecycle.leases import Claimed, Lease, LeaseLost
+from executions.lifecycle.outcomes import Reopened
 from executions.lifecycle.waiting import Wait
 from workflows import connections
 from workflows.definitions import registry
 from workflows.definitions.base import Definition
-from workflows.engine import attempts
+from workflows.engine import attempts, history
+from workflows.engine.lingering import LingerSlot
 from workflows.engine.log_buffer import LogBuffer
 from workflows.errors import UnknownWorkflow
-from workflows.worker.host import Host
-
-if TYPE_CHECKING:
-    from workflows.context.middleware_chain import MiddlewareChain
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
 #: A step may begin without asking the database if the status was confirmed this recently.
 FRESH_SECONDS = 0.005
@@ -39,15 +42,52 @@ class Stop(BaseException):
     """Unwinds an execution that has parked or may not go on. Catching it changes nothing."""
 
 
+class Recorder(Protocol):
+    def flush(self) -> None:
+        """Write the steps that have been put off. The host calls it from its own thread."""
+
+
+class Host:
+    """The simplest host runs one claim at a time in its caller's thread, and renews no lease."""
+
+    #: Whether other threads may work on a claim's behalf.
+    has_threads = False
+
+    def __init__(self) -> None:
+        self.name = f"{socket.gethostname()[:200]}:{os.getpid()}:{secrets.token_hex(2)}"
+
+    def is_interruption(self, error: BaseException) -> bool:
+        """Whether this is a person's Ctrl-C. On a worker's thread it is user code's own error."""
+        return isinstance(error, KeyboardInterrupt) and not self.has_threads
+
+    def took(self, claim: Claim) -> None:
+        """The claim has a lease from now on."""
+
+    def let_go(self, lease: Lease) -> None:
+        """The lease has been given up or lost. This may be said more than once."""
+
+    def gave_up_on(self, lease: Lease) -> None:
+        """Its execution was cancelled or timed out. The code in flight may never return."""
+
+    def linger_slot_for(self, lease: Lease) -> LingerSlot | None:
+        """Somewhere for an execution that is about to park to stay in memory, if there is room."""
+        return None
+
+    def idle(self, lease: Lease) -> AbstractContextManager[object]:
+        """While inside, the claim is only waiting for others, who may need its slot."""
+        return nullcontext()
+
+
 class Claim:
     def __init__(self, row: Claimed, host: Host) -> None:
         self.host = host
         self.id = row.id
         self.log_buffer = LogBuffer()
-        #: The middleware that wraps this claim and its steps, if there is any.
-        self.middleware: MiddlewareChain | None = None
-        #: Writes what the driver has been putting off. The host calls it from its own thread.
-        self.on_flush: Callable[[], None] = lambda: None
+        #: Each middleware that wraps this claim and its steps, with what it captured.
+        self.middleware: list[tuple[Any, Any]] = []
+        self.recorder: Recorder | None = None
+        #: An error that ends the execution without its code having a say.
+        self.fatal: BaseException | None = None
         #: Once set, whatever user code returns or raises is ignored.
         self.unwinding = False
         #: The worker is shutting down, or gave up on the database.
@@ -104,6 +144,12 @@ class Claim:
         if self.row.any_overdue and self.guard(db.read, lambda: attempts.overdue_above(self.id)):
             self.write(lambda: attempts.time_out_overdue(self.lease.root_id), stopped_too=True)
             self.stop()
+
+    def abort(self, error: BaseException) -> NoReturn:
+        """Unwind the code, and have the driver fail the execution with this error."""
+        if not self.unwinding:
+            self.fatal = error
+        self.stop()
 
     def stop(self) -> NoReturn:
         self.unwinding = True
@@ -169,10 +215,10 @@ class Claim:
 
     # Writing
 
-    def guard(self, call: Callable[..., T], *args: Any) -> T:
+    def guard(self, call: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Keep a lost lease, and a database that was given up on, from reaching user code."""
         try:
-            return call(*args)
+            return call(*args, **kwargs)
         except LeaseLost:
             self.observe(self.lease, None)
         except Error as error:
@@ -180,6 +226,15 @@ class Claim:
                 raise
             self.leaving = True
         self.stop()
+
+    def guard_strictly(self, call: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """As `guard`, in a workflow, which may catch a refusal but no other fault of ours."""
+        try:
+            return self.guard(call, *args, **kwargs)
+        except (AttuneError, Reopened):
+            raise
+        except Exception as error:
+            self.abort(error)
 
     def write(self, work: Callable[[], T], *, stopped_too: bool = False, tree: bool = True) -> T:
         """Run `work` in a transaction, under the lease and, with `tree`, the tree's lock.
@@ -201,7 +256,8 @@ class Claim:
 
     def flush(self) -> None:
         """Write what has been put off: steps that are still running, log lines and progress."""
-        self.on_flush()
+        if self.recorder:
+            self.recorder.flush()
         self.log_buffer.flush(self.lease)
 
     # Parking and ending
@@ -211,10 +267,10 @@ class Claim:
         wait: Wait,
         until: datetime | None = None,
         *,
-        work: Callable[[], None] = lambda: None,
+        steps: Sequence[history.Record] = (),
         linger: bool = False,
     ) -> None:
-        """Wait to be woken, or for `until`. `work` commits together with the parking.
+        """Wait to be woken, or for `until`. `steps` commit together with the parking.
 
         If this returns, the execution is running again, and must look whether what it waits for
         has come. Otherwise it raises `Stop`, and a later claim advances it from what is stored.
@@ -228,7 +284,7 @@ class Claim:
         slot = self.host.linger_slot_for(lease) if linger and soon and not self.middleware else None
 
         def park() -> bool:
-            work()
+            history.save(lease, steps)
             return waiting.park(lease, wait, until)
 
         parked = False

@@ -10,14 +10,12 @@ from executions.lifecycle.ending import Failure
 from executions.lifecycle.leases import Claimed
 from executions.values import secrets
 from workflows import connections
-from workflows.context import forking, inheritance, logs
+from workflows.context import forking, inheritance, logs, middleware_chain
 from workflows.context.execution import ExecutionContext
-from workflows.context.middleware_chain import MiddlewareChain
 from workflows.definitions.retries import is_worth_retrying
-from workflows.engine.claim import Claim, Stop
+from workflows.engine.claim import Claim, Host, Stop
 from workflows.engine.drivers import driver_for
 from workflows.errors import LoadError
-from workflows.worker.host import Host
 
 logger = logging.getLogger("attune.worker")
 
@@ -66,10 +64,8 @@ def _advance(claim: Claim) -> None:
 
 def _drive_wrapped(claim: Claim) -> None:
     try:
-        claim.middleware = MiddlewareChain.of(claim)
-        if claim.middleware:
-            claim.middleware.wrap(lambda context: _drive(claim), ExecutionContext(claim))
-        else:
+        claim.middleware = middleware_chain.for_claim(claim)
+        with middleware_chain.around(ExecutionContext(claim)):
             _drive(claim)
     except Exception as error:
         if not is_transient(error):

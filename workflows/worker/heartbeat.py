@@ -15,9 +15,8 @@ from executions.reporting import delivery
 from workflows import connections
 from workflows.definitions import registry
 from workflows.engine import catalog
-from workflows.engine.claim import Claim, Stop
+from workflows.engine.claim import Claim, Host, Stop
 from workflows.models import WorkerRecord
-from workflows.worker.host import Host
 
 logger = logging.getLogger("attune.worker")
 

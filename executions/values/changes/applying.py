@@ -7,18 +7,20 @@ from django.db import models
 
 from executions.errors import UnstorableValue
 from executions.values import storage
-from executions.values.changes import parts, snapshot
+from executions.values.changes import parts, sharing, snapshot
 from executions.values.changes.parts import Contents, Part
 from executions.values.decoding import Decoder
 from executions.values.tags import MISSING, Tagged
 
 
-def load(text: str, arguments: dict[str, Any]) -> Any:
+def load(text: str, arguments: dict[str, Any], user: object = None) -> Any:
+    """`user` is as for a `Snapshot`. Leave it out for a step that has just run: the changes that
+    it made to a service have not been undone."""
     text = storage.content(text)
     data = json.loads(text)
     if '"$"' not in text:
         return data
-    decoder = _Applier(arguments)
+    decoder = _Applier(arguments, user)
     outcome = decoder.decode(data)
     if type(data) is dict and data.get("$") == "changed":
         decoder.apply(data["changes"])
@@ -27,9 +29,9 @@ def load(text: str, arguments: dict[str, Any]) -> Any:
 
 
 class _Applier(Decoder):
-    def __init__(self, arguments: dict[str, Any]) -> None:
+    def __init__(self, arguments: dict[str, Any], user: object) -> None:
         super().__init__()
-        self._arguments = arguments
+        self._arguments, self._user = arguments, user
         self._contents: dict[tuple[int, str], Contents] = {}
         self._returned: list[tuple[models.Model, Any]] = []
 
@@ -47,13 +49,21 @@ class _Applier(Decoder):
         for change in changes:
             owner, part = self._follow(change["at"]), parts.BY_NAME[change["part"]]
             # What is gone belonged to a field that a deploy has removed.
-            if owner is not MISSING and _has(owner, part):
+            if owner is not MISSING and _has(owner, part) and self._is_due(change):
                 dropped, put = self.decode(change["drop"]), dict(self.decode(change["put"]))
-                was = change.get("was")
-                if not was or was == snapshot.digest(part.read(owner), [*dropped, *put], part):
-                    edits.append((part, owner, dropped, put))
+                edits.append((part, owner, dropped, put))
         for part, owner, dropped, put in edits:
             part.edit(owner, dropped, put)
+
+    def _is_due(self, change: Tagged) -> bool:
+        if not change.get("service"):
+            return True
+        way = change["at"]
+        line = [self._follow(way[:length]) for length in range(1, len(way) + 1)]
+        services = [line[0], *(one for one in line if not parts.of(one))]
+        return self._user is not None and not any(
+            sharing.is_shared(one, self._user) for one in services
+        )
 
     def refresh_returned(self) -> None:
         """A model counts by its key, so one that a step returned may have other fields by now."""
@@ -79,4 +89,4 @@ class _Applier(Decoder):
 
 def _has(owner: Any, part: Part) -> bool:
     is_keys = part is parts.MEMBERS and isinstance(owner, dict)
-    return part is parts.ATTRIBUTES or is_keys or part in parts.of(owner)
+    return part.name in ("attribute", "registered") or is_keys or part in parts.of(owner)

@@ -1,12 +1,15 @@
 """Every object that can change is seen as a few parts, each a mapping from keys to values."""
 
 import dataclasses
+import io
 from collections import OrderedDict, deque
 from collections.abc import Iterable
+from enum import Enum
 from types import SimpleNamespace
 from typing import Any
 
 import pydantic
+from django.core.files.base import ContentFile
 from django.db import models
 from django.db.models.fields.files import FieldFile
 
@@ -196,6 +199,9 @@ class Prefetched(Part):
         for name, rows in put.items():
             django_models.prefetch(owner, name, rows)
 
+    def encode(self, encoder: Encoder, owner: Any, key: Any, old: Any, new: Any) -> Any:
+        return encoder.encode(django_models.take_prefetched(owner, key, new))
+
 
 class Rows(Bytes):
     """What a QuerySet has fetched."""
@@ -209,8 +215,25 @@ class Rows(Bytes):
         owner._result_cache, owner._prefetch_done = put[""], put[""] is not None
 
 
+class Buffer(Bytes):
+    """A file in memory: its contents, and how far it has been read."""
+
+    name = "buffer"
+
+    def read(self, owner: Any) -> Contents:
+        return {} if owner.closed else {"": owner.getvalue(), "at": owner.tell()}
+
+    def edit(self, owner: Any, dropped: Iterable[Any], put: Contents) -> None:
+        if put and not owner.closed:
+            position = put.get("at", owner.tell())
+            if "" in put:
+                owner.truncate(owner.seek(0))
+                owner.write(put[""])
+            owner.seek(position)
+
+
 class Registered(Bytes):
-    """An instance of a registered type is changed by giving it the attributes of a decoded one."""
+    """A registered type whose state cannot be walked is given the attributes of a decoded one."""
 
     name = "registered"
 
@@ -227,16 +250,17 @@ class Registered(Bytes):
             if self.read(trial) == {"": new}:
                 return new.data
         kind = classes.in_words(type(owner))
-        raise UnstorableValue(f"a {kind} cannot be changed in place again; return a new one")
+        raise UnstorableValue(f"a {kind} cannot be changed in place by a replay; return a new one")
 
 
 ITEMS, ENTRIES, MEMBERS, ATTRIBUTES = Items(), Entries(), Members(), Attributes()
 _REGISTERED, _BYTES, _ROWS, _PRIVATE = Registered(), Bytes(), Rows(), Private()
+_BUFFER = Buffer()
 _MODEL = (Fields(), State(), Related(), Prefetched(), ATTRIBUTES)
 
 BY_NAME = {
     part.name: part
-    for part in (ITEMS, ENTRIES, MEMBERS, _REGISTERED, _BYTES, _ROWS, _PRIVATE, *_MODEL)
+    for part in (ITEMS, ENTRIES, MEMBERS, _REGISTERED, _BYTES, _BUFFER, _ROWS, _PRIVATE, *_MODEL)
 }
 _BASIC: dict[type, tuple[Part, ...]] = {
     list: (ITEMS,),
@@ -246,6 +270,8 @@ _BASIC: dict[type, tuple[Part, ...]] = {
     set: (MEMBERS,),
     frozenset: (MEMBERS,),
     bytearray: (_BYTES,),
+    io.BytesIO: (_BUFFER,),
+    io.StringIO: (_BUFFER,),
 }
 
 
@@ -257,17 +283,29 @@ def of(value: Any) -> tuple[Part, ...]:
     if issubclass(kind, BaseException):
         return (ATTRIBUTES,)
     if not registered.codecs.keys().isdisjoint(kind.__mro__):
-        return (_REGISTERED,)
+        return (ATTRIBUTES,) if _can_be_walked(value) else (_REGISTERED,)
     if issubclass(kind, models.Model):
         return _MODEL
     if issubclass(kind, pydantic.BaseModel):
         return ATTRIBUTES, _PRIVATE
     if issubclass(kind, django_models.QUERY_SETS):
         return (_ROWS,)
-    if dataclasses.is_dataclass(kind) or issubclass(kind, SimpleNamespace):
+    if dataclasses.is_dataclass(kind) or issubclass(kind, SimpleNamespace | ContentFile):
         return (ATTRIBUTES,)
     return next(
         ((*parts, ATTRIBUTES) for base, parts in _BASIC.items() if issubclass(kind, base)), ()
+    )
+
+
+def _can_be_walked(value: Any) -> bool:
+    """Whether all of its state is in attributes, of types whose changes can be seen."""
+    held = map(type, attributes.read(value).values())
+    return all(map(classes.is_python, type(value).__mro__[:-1])) and all(
+        kind in ATOMS
+        or kind in _BASIC
+        or issubclass(kind, (Enum, models.Model, pydantic.BaseModel))
+        or dataclasses.is_dataclass(kind)
+        for kind in held
     )
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from executions.errors import UnstorableValue
 from executions.values import storage
-from executions.values.changes import parts, snapshot
+from executions.values.changes import parts
 from executions.values.changes.snapshot import Change, Path, Snapshot
-from executions.values.encoding import Outline, Result
+from executions.values.encoding import Outline, Result, Unsupported
 from executions.values.tags import MISSING, Encoded, present, tag
-from executions.values.types import django_models
+from executions.values.types import django_models, structures
 
 #: Takes a sentence about a change that a replay will not repeat.
 Warn = Callable[[str], None]
@@ -43,7 +43,7 @@ class _Recorder(Result):
     def __init__(self, before: Snapshot, step: str, is_checked: bool) -> None:
         super().__init__()
         self._before, self._step, self._is_checked = before, step, is_checked
-        self._in_result = True
+        self._in_result, self._in_service = True, False
         self.warnings: dict[str, None] = {}
 
     def outcome(self, result: Any) -> Any:
@@ -60,22 +60,31 @@ class _Recorder(Result):
         if not self._in_result:
             return tag("argument", None, at=self._way(path))
         # An unchecked argument may be another on replay, and a result must not follow it.
-        is_stable = self._is_checked and not path.is_shared and not path.is_cache
+        is_stable = self._is_checked and not path.in_service and not path.is_cache
         if is_stable and parts.of(value) and not isinstance(value, django_models.QUERY_SETS):
             return tag("argument", self._outlined(value), at=self._way(path))
         return super()._compound(value)
 
+    def _instance(self, value: Any) -> Any:
+        try:
+            return super()._instance(value)
+        except Unsupported:
+            is_allowed = self._in_service and not self._in_result and not parts.of(value)
+            if not (is_allowed and self._before.is_the_projects(type(value))):
+                raise
+        return self._once(value, structures.encode_object)
+
     def _change(self, change: Change) -> Any:
         node, dropped, put = change
         owner, path, part, before = node
-        pairs, keys = [], []
+        pairs = []
+        self._in_service = path.in_service
         for key, value in put.items():
             met = len(self._met)
             try:
                 data = self._value(change, key, value)
                 if data is not MISSING:
                     pairs.append([self.encode(key), data])
-                    keys.append(key)
                 elif key in before and hasattr(getattr(type(owner), key, None), "func"):
                     dropped.append(key)  # a cached property, which is made again
             except UnstorableValue as error:
@@ -90,8 +99,7 @@ class _Recorder(Result):
         except UnstorableValue as error:
             self._lose(change, MISSING, error)
             return None
-        was = path.is_shared and snapshot.digest(before, [*dropped, *keys], part)
-        return data | {"put": pairs} | present(was=was)
+        return data | {"put": pairs} | present(service=path.in_service)
 
     def _value(self, change: Change, key: Any, value: Any) -> Any:
         owner, _, part, before = change.node
@@ -100,10 +108,12 @@ class _Recorder(Result):
         return part.encode(self, owner, key, before.get(key, MISSING), value)
 
     def _lose(self, change: Change, key: Any, error: UnstorableValue) -> None:
-        _, path, part, _ = change.node
+        _, path, part, before = change.node
         what = f"{path}{'' if key is MISSING else part.in_words(key)}"
         problem = f"the step {self._step} changed its argument {what}"
-        if self._is_checked and not path.is_shared and not path.is_cache:
+        # A service may make its client on first use, and will then do so again after a replay.
+        is_lazy = path.in_service and part is not parts.ITEMS and before.get(key) is None
+        if self._is_checked and not is_lazy and not path.is_cache:
             raise _Unrecordable(f"{problem}, and that cannot be stored for a replay: {error}")
         self.warnings[f"A replay will not repeat that {problem}: {error}"] = None
         if not self._is_checked:

@@ -1,18 +1,19 @@
 """The state of a step's arguments before it runs, and what has changed in them since."""
 
 import copy
-import hashlib
 import sys
 from collections.abc import Collection, Iterator
 from enum import Enum
 from typing import Any, NamedTuple, TypeVar
 
+from django.db import models
 from django.utils.functional import LazyObject, empty
 
 from executions.values import classes
-from executions.values.changes import parts
+from executions.values.changes import parts, sharing
 from executions.values.changes.parts import ATOMS, Contents, Part
 from executions.values.tags import MISSING, Encoded
+from executions.values.types import django_models
 
 T = TypeVar("T")
 
@@ -25,9 +26,11 @@ class Path(NamedTuple):
     above: "Path | None"
     part: Part
     key: Any
-    #: It lies in an object that cannot be stored, which other runs may be using too.
-    is_shared: bool = False
+    #: It lies in a service: an object that cannot be stored, which other runs may be using too.
+    in_service: bool = False
     is_cache: bool = False
+    #: It is an attribute of a Django model.
+    in_model: bool = False
 
     def steps(self) -> list["Path"]:
         found: list[Path] = []
@@ -72,10 +75,13 @@ def _is_immutable(value: Any) -> bool:
 
 class Snapshot:
     def __init__(
-        self, arguments: dict[str, Any], package: str, unstored: Collection[str] = ()
+        self, arguments: dict[str, Any], user: object, package: str, unstored: Collection[str] = ()
     ) -> None:
-        """`package` is the step's. `unstored` names the arguments left out of its record."""
-        self._package = package
+        """`user` stands for this run of the workflow's function, and `package` is the step's.
+
+        `unstored` names the arguments that are left out of the step's record.
+        """
+        self._user, self._package = user, package
         self.nodes: list[Node] = []
         #: Every object in the arguments that is not an atom, by its id.
         self.found: dict[int, tuple[Any, Path]] = {}
@@ -93,7 +99,7 @@ class Snapshot:
     def undo(self) -> None:
         """Put the arguments back as they were, except where others may be using them."""
         for node in self.nodes:
-            if not node.path.is_shared and id(node) not in self.kept:
+            if not node.path.in_service and id(node) not in self.kept:
                 dropped, put = difference(node.part, node.part.read(node.owner), node.before)
                 if dropped or put:
                     node.part.edit(node.owner, dropped, put)
@@ -111,8 +117,13 @@ class Snapshot:
             if type(value) in ATOMS or id(value) in self.found:
                 continue
             own = parts.of(value)
-            if not own and self._is_the_projects(type(value)):
-                own, path = (parts.ATTRIBUTES,), path._replace(is_shared=True)
+            if not own and self._is_a_models_helper(value, path):
+                own = (parts.ATTRIBUTES,)
+            elif not own or (path.above is None and path.in_service):
+                is_service = bool(own) or self.is_the_projects(type(value))
+                is_watched = is_service and not sharing.is_shared(value, self._user)
+                own = (own or (parts.ATTRIBUTES,)) if is_watched else ()
+                path = path._replace(in_service=path.in_service or is_service)
             self.found[id(value)] = value, path
             for part in own:
                 contents = part.read(value)
@@ -121,7 +132,10 @@ class Snapshot:
                 if part is parts.ENTRIES and not ATOMS.issuperset(map(type, contents)):
                     line += _inside(value, path, parts.MEMBERS, parts.MEMBERS.read(value))
 
-    def _is_the_projects(self, cls: type) -> bool:
+    def _is_a_models_helper(self, value: Any, path: Path) -> bool:
+        return path.in_model and django_models.is_helper(path.key, value)
+
+    def is_the_projects(self, cls: type) -> bool:
         """A library's object, such as an HTTP client, has state that must not be copied about."""
         package = cls.__module__.partition(".")[0]
         if not classes.is_python(cls) or issubclass(cls, type | Enum):
@@ -148,25 +162,14 @@ def difference(part: Part, old: Contents, new: Contents) -> tuple[list[Any], Con
     return dropped, put
 
 
-def digest(contents: Contents, keys: list[Any], part: Part) -> str:
-    """Of the values that a change replaces, to tell whether an object is as the step found it."""
-    marks = [_mark(contents.get(key, MISSING)) for key in keys]
-    size = len(contents) if part is parts.ITEMS else None
-    return hashlib.blake2b(ascii((marks, size)).encode(), digest_size=8).hexdigest()
-
-
-def _mark(value: Any) -> Any:
-    if type(value) in ATOMS:
-        return hex(value) if type(value) is int else value
-    return type(value).__name__, len(value) if type(value) in (list, dict, set, tuple) else None
-
-
 def _inside(owner: Any, path: Path, part: Part, contents: Contents) -> list[tuple[Any, Path]]:
-    return [
-        (one, Path(path, part, key, path.is_shared, path.is_cache or part.is_cache(owner, key)))
-        for key, one in contents.items()
-        if type(one) not in ATOMS and type(one) is not Encoded
-    ]
+    in_model = part is parts.ATTRIBUTES and isinstance(owner, models.Model)
+    found = []
+    for key, one in contents.items():
+        if type(one) not in ATOMS and type(one) is not Encoded:
+            is_cache = path.is_cache or part.is_cache(owner, key)
+            found.append((one, Path(path, part, key, path.in_service, is_cache, in_model)))
+    return found
 
 
 def _is_same(old: Any, new: Any) -> bool:
@@ -185,4 +188,4 @@ def _moved(old: Contents, new: Contents) -> dict[Any, None]:
 def _is_copied(node: Node) -> bool:
     # A copy of a QuerySet has no rows, and one of an exception is made by calling its class.
     is_special = node.part.name == "rows" or isinstance(node.owner, BaseException)
-    return not node.path.is_shared and not is_special
+    return not node.path.in_service and not is_special

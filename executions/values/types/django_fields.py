@@ -1,5 +1,6 @@
 """The value of a Django model's field: plain data, a file, an expression or a custom type."""
 
+import copy
 import json
 from collections.abc import Callable
 from contextlib import suppress
@@ -57,12 +58,27 @@ def encode(encoder: Encodes, instance: models.Model, field: Field, value: Any) -
 
 
 def decode_custom(decoder: Decodes, data: Tagged) -> Any:
-    label, _, name = data["field"].rpartition(".")
+    return _READERS[data["by"]](_field_named(data["field"]), decoder.decode(data["v"]))
+
+
+def encode_field_file(encoder: Encodes, file: Any) -> Any:
+    if not file._committed:
+        raise UnstorableValue(f"the file in the field {file.field} has not been saved")
+    return tag("field file", encoder.encode(file.name), field=str(file.field))
+
+
+def decode_field_file(decoder: Decodes, data: Tagged) -> Any:
+    """It can be read, but belongs to no instance."""
+    field = _field_named(data["field"])
+    return field.attr_class(None, field, decoder.decode(data["v"]))
+
+
+def _field_named(path: str) -> Field:
+    label, _, name = path.rpartition(".")
     try:
-        field = model_named(label)._meta.get_field(name)
+        return model_named(label)._meta.get_field(name)
     except FieldDoesNotExist:
-        raise UnstorableValue(f"a stored value needs the field {data['field']}") from None
-    return _READERS[data["by"]](field, decoder.decode(data["v"]))
+        raise UnstorableValue(f"a stored value needs the field {path}") from None
 
 
 def model_named(label: str) -> Any:
@@ -124,6 +140,12 @@ def _by_field(encoder: Encodes, instance: models.Model, field: Field, value: Any
                 if _is_same(field, read(field, plain), value):
                     label = f"{instance._meta.label}.{field.name}"
                     return tag("field", encoder.encode(plain), field=label, by=reader)
+    with suppress(Exception):
+        # The field's descriptor may make the value from the column's, as django-money's does.
+        twin, plain = copy.copy(instance), field.get_prep_value(value)
+        vars(twin)[field.attname] = plain
+        if plain is not value and getattr(twin, field.attname) == value:
+            return encoder.encode(plain)
     return MISSING
 
 

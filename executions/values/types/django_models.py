@@ -4,6 +4,8 @@ An instance is a snapshot: its loaded fields, its other attributes such as annot
 related objects that it has fetched.
 """
 
+import copy
+import dataclasses
 from typing import Any
 
 from django.db import models
@@ -12,8 +14,8 @@ from django.db.models.query import RawQuerySet
 from django.utils.functional import LazyObject, Promise, empty
 
 from executions.errors import UnstorableValue
-from executions.values import attributes
-from executions.values.tags import Decodes, Encodes, Tagged, present, tag
+from executions.values import attributes, classes
+from executions.values.tags import Decodes, Encoded, Encodes, Tagged, present, tag
 from executions.values.types import django_fields, scalars
 
 QUERY_SETS = (models.QuerySet, RawQuerySet)
@@ -43,8 +45,14 @@ def encode(encoder: Encodes, instance: models.Model) -> Any:
         shown = (str, *scalars.ENCODERS)
         parts = {"attributes": {name: one for name, one in others.items() if type(one) in shown}}
     else:
-        rows = {name: list(found) for name, found in prefetched_of(instance).items()}
+        cached = prefetched_of(instance).items()
+        rows = {name: take_prefetched(instance, name, found) for name, found in cached}
         parts = {"attributes": others, "related": related_of(instance), "prefetched": rows}
+        parts["helpers"] = {
+            name: Encoded(_encode_helper(encoder, one))
+            for name, one in others.items()
+            if is_helper(name, one)
+        }
     stored = {key: attributes.encode_storable(encoder, part) for key, part in parts.items()}
     return data | {key: encoder.keyed(part) for key, part in present(**stored).items()}
 
@@ -67,7 +75,37 @@ def decode(decoder: Decodes, data: Tagged) -> Any:
         related_of(instance)[name] = decoder.decode(related)
     for name, rows in decoder.keyed(data.get("prefetched", {})).items():
         prefetch(instance, name, decoder.decode(rows))
+    for name, state in decoder.keyed(data.get("helpers", {})).items():
+        if is_helper(name, helper := vars(instance).get(name)):
+            _restore_helper(helper, decoder.decode(state))
     return instance
+
+
+def is_helper(name: str, value: Any) -> bool:
+    """Whether it is an object that a library hangs on each instance, such as a field tracker."""
+    kind = type(value)
+    is_plain = all(map(classes.is_python, kind.__mro__[:-1])) and kind is not object
+    is_data = issubclass(kind, (models.Model, *QUERY_SETS)) or dataclasses.is_dataclass(kind)
+    return name.startswith("_") and is_plain and not is_data
+
+
+def _encode_helper(encoder: Encodes, helper: Any) -> Any:
+    """What its dicts hold, which is where a tracker keeps the fields as they were saved."""
+    found = attributes.read(helper).items()
+    return encoder.keyed(
+        {
+            name: encoder.keyed(attributes.encode_storable(encoder, one))
+            for name, one in found
+            if type(one) is dict
+        }
+    )
+
+
+def _restore_helper(helper: Any, state: dict[str, Any]) -> None:
+    own = attributes.read(helper)
+    for name, items in state.items():
+        if type(own.get(name)) is dict and own[name] != items:
+            attributes.put(helper, name, own[name] | items if items else {})
 
 
 def fields_of(instance: models.Model) -> dict[str, Any]:
@@ -98,23 +136,45 @@ def prefetched_of(instance: models.Model) -> dict[str, Any]:
     return prefetched
 
 
-def prefetch(instance: models.Model, name: str, rows: Any) -> None:
-    """Fill a related manager's cache as `prefetch_related` does."""
+def take_prefetched(instance: models.Model, name: str, found: Any) -> dict[str, Any]:
+    """The rows, and how a `Prefetch` with a QuerySet of its own narrowed or ordered them."""
+    twin = copy.copy(instance)
+    vars(twin)[_PREFETCHED] = {}
+    manager, query = _manager(twin, name), found.query
+    usual = manager.get_queryset().query if manager else query
+    return {
+        "rows": list(found),
+        "narrowed": query.where != usual.where or query.is_sliced,
+        "ordered": query.order_by != usual.order_by,
+    }
+
+
+def prefetch(instance: models.Model, name: str, stored: Any) -> None:
+    """Fill a related manager's cache as `prefetch_related` does.
+
+    A query that is made from the cache, such as `.all().delete()`, must not reach further rows.
+    """
     cache = vars(instance).setdefault(_PREFETCHED, {})
     cache.pop(name, None)
-    if isinstance(rows, models.QuerySet):
-        cache[name] = rows
-        return
+    if isinstance(stored, models.QuerySet):
+        cache[name] = stored
+    elif manager := _manager(instance, name):
+        found, keys = manager.get_queryset(), [row.pk for row in stored["rows"]]
+        if stored["narrowed"]:
+            found = found.filter(pk__in=keys)
+        if stored["ordered"]:
+            places = (models.When(pk=key, then=place) for place, key in enumerate(keys))
+            found = found.order_by(models.Case(*places, default=len(keys)))
+        found._result_cache, found._prefetch_done = stored["rows"], True
+        cache[name] = found
+
+
+def _manager(instance: models.Model, name: str) -> Any:
     # A reverse many-to-many relation is cached under its name in queries, not its accessor's.
     reverse = (one for one in instance._meta.related_objects if one.many_to_many)
     accessor = next((one.get_accessor_name() for one in reverse if one.name == name), name)
-    if isinstance(manager := getattr(instance, accessor or name, None), models.Manager):
-        found = cache[name] = manager.get_queryset()
-        found._result_cache, found._prefetch_done = rows, True
-
-
-def encode_query_set(encoder: Encodes, rows: Any) -> Any:
-    return encoder.each(rows)
+    manager = getattr(instance, accessor or name, None)
+    return manager if isinstance(manager, models.Manager) else None
 
 
 def describe_query_set(rows: Any) -> str:

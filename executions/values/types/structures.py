@@ -23,11 +23,17 @@ def refuse_new_field(cls: type, name: str) -> NoReturn:
 
 
 def encode_enum(encoder: Encodes, member: Enum) -> Any:
-    return tag("enum", encoder.encode(member.value), cls=classes.name_of(type(member)))
+    data = tag("enum", encoder.encode(member.value), cls=classes.name_of(type(member)))
+    encoder.has_more_than_identity |= not encoder.outline
+    return data if encoder.outline else data | {"name": member.name}
 
 
 def decode_enum(decoder: Decodes, data: Tagged) -> Any:
-    return classes.find_as(data["cls"], Enum)(decoder.decode(data["v"]))
+    """By its name if that remains, since a new member shifts the values that `auto()` gives."""
+    cls = classes.find_as(data["cls"], Enum)
+    if data.get("name") in cls.__members__:
+        return cls[data["name"]]
+    return cls(decoder.decode(data["v"]))
 
 
 def is_namedtuple(cls: type) -> bool:
@@ -115,5 +121,17 @@ def encode_namespace(encoder: Encodes, value: SimpleNamespace) -> Any:
 
 def decode_namespace(decoder: Decodes, data: Tagged) -> Any:
     instance = decoder.made(data, SimpleNamespace())
+    attributes.restore(decoder, instance, data["v"])
+    return instance
+
+
+def encode_object(encoder: Encodes, value: Any) -> Any:
+    """An instance of a plain class, which is stored only as a change to a step's `self`."""
+    found = {name: encoder.encode(one) for name, one in attributes.read(value).items()}
+    return tag("object", encoder.keyed(found), cls=classes.name_of(type(value)))
+
+
+def decode_object(decoder: Decodes, data: Tagged) -> Any:
+    instance = decoder.made(data, attributes.blank(classes.find(data["cls"])))
     attributes.restore(decoder, instance, data["v"])
     return instance

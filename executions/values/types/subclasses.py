@@ -63,16 +63,14 @@ def encode(encoder: Encodes, value: Any) -> Any:
     if base in _ONLY_AS_BASE:
         return encoder.encode(_ONLY_AS_BASE[base](value))
     if encoder.outline:
-        return encoder.encode(_PLAIN[base](value))
+        return encoder.encode(_as_seen(base, value))
     encoder.has_more_than_identity = True
     own = attributes.read(value)
     stored = attributes.encode_storable(encoder, own)
     factory = _factory(encoder, value) if base is defaultdict else {}
     is_plain = all(map(classes.is_python, cls.__mro__[: cls.__mro__.index(base)]))
     if len(stored) < len(own) or factory is MISSING or not is_plain:
-        return encoder.encode(
-            dict(value.items()) if isinstance(value, dict) else _PLAIN[base](value)
-        )
+        return encoder.encode(_as_seen(base, value))
     more = present(attributes=stored and encoder.keyed(stored))
     if base is deque:
         more["maxlen"] = value.maxlen
@@ -104,6 +102,13 @@ def decode(decoder: Decodes, data: Tagged) -> Any:
             base.__init__(value, plain)
     attributes.restore(decoder, decoder.made(data, value), data.get("attributes", {}))
     return value
+
+
+def _as_seen(base: type, value: Any) -> Any:
+    """A subclass may keep its items elsewhere, as Django's `ErrorList` does."""
+    if isinstance(value, dict):
+        return dict(value.items())
+    return base(iter(value)) if base in (list, tuple, set) else _PLAIN[base](value)
 
 
 def _base_of(cls: type) -> type:

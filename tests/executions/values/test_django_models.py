@@ -112,8 +112,24 @@ def test_annotations_and_fetched_relations_come_back_with_no_query(db, django_as
             (1, True),
             (2, True),
         ]
-    assert one.lines.filter(quantity=0).count() == 1
     assert values.show(stored) == [{"id": order.id, "name": "first", "total": "0.00", "n": 3}]
+
+
+def test_a_query_from_prefetched_rows_reaches_no_others_and_keeps_their_order(db):
+    order = Order.objects.create(name="first")
+    Line.objects.bulk_create(Line(order=order, quantity=n) for n in range(3))
+    some = Prefetch("lines", Line.objects.filter(quantity__gt=0).order_by("-quantity"))
+    narrowed = again(Order.objects.prefetch_related(some).get())
+    whole = again(Order.objects.prefetch_related("lines").get())
+    Line.objects.create(order=order, quantity=-1)
+    assert list(narrowed.lines.values_list("quantity", flat=True)) == [2, 1]
+    assert narrowed.lines.all().delete()[0] == 2
+    assert whole.lines.filter(quantity__lt=1).count() == 2
+
+
+def test_a_models_file_is_a_value_of_its_own():
+    file = again(Specimen(file="folder/a.txt").file)
+    assert (file.name, file.field) == ("folder/a.txt", Specimen.file.field)
 
 
 def test_many_to_many_rows_stay_prefetched_both_ways(db, django_assert_num_queries):

@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import enum
 import ipaddress
 import re
 import time
@@ -14,6 +15,7 @@ from zoneinfo import ZoneInfo
 import httpx
 import pydantic
 import pytest
+from django import forms
 from django.core.files.base import ContentFile
 from django.http import QueryDict
 from django.template import engines
@@ -44,6 +46,10 @@ class Tags(list):
 
 class Moment(datetime):
     pass
+
+
+class Signup(forms.Form):
+    name = forms.CharField()
 
 
 class Age(serializers.Serializer):
@@ -99,6 +105,7 @@ def test_a_value_comes_back_as_itself_and_shows_as_plain_data(value, shown):
         (Age([{"age": 1}], many=True).data, [{"age": 1}]),
         (Moment(2030, 1, 1, tzinfo=ZoneInfo("UTC")), datetime(2030, 1, 1, tzinfo=ZoneInfo("UTC"))),
         (time.gmtime(0), tuple(time.gmtime(0))),
+        (Signup({}).errors, {"name": ["This field is required."]}),
         (memoryview(b"a"), b"a"),
         (SimpleLazyObject(lambda: [1]), [1]),
         (reverse_lazy("admin:index"), "/admin/"),
@@ -120,6 +127,13 @@ def test_a_defaultdict_keeps_a_factory_that_has_no_effects():
     counter = iter(range(9))
     assert type(again(collections.defaultdict(lambda: next(counter)))) is dict
     assert next(counter) == 0
+
+
+def test_an_enum_member_is_found_by_its_name_when_a_new_one_shifts_the_values(monkeypatch):
+    monkeypatch.setitem(globals(), "State", enum.Enum("State", "NEW PAID"))
+    stored = values.dump(globals()["State"].PAID)
+    monkeypatch.setitem(globals(), "State", enum.Enum("State", "NEW HELD PAID"))
+    assert values.load(stored).name == "PAID"
 
 
 def test_a_lazy_string_is_stored_in_the_active_language():

@@ -3,8 +3,10 @@
 import copy
 import dataclasses
 import functools
+import io
 import threading
 from collections import Counter, OrderedDict, defaultdict, deque
+from datetime import datetime
 from types import SimpleNamespace
 
 import pydantic
@@ -408,6 +410,68 @@ def test_a_self_that_cannot_be_stored_is_left_out_and_its_changes_are_kept(attun
     handle = flow.start()
     assert handle.result() == ([1, 2], 3)
     assert steps(handle)[0].arguments == {"n": 1}
+
+
+class Item:
+    def __init__(self, n):
+        self.n = n
+
+
+class Importer:
+    def __init__(self):
+        self.last, self.rows, self.log, self.client = datetime.now(), [], io.StringIO(), None
+
+    @step
+    def read(self, n):
+        self.client = self.client or threading.Lock()
+        self.last, self.rows = datetime.now(), [*self.rows, Item(n)]
+        self.log.write(f"{n} ")
+
+    @step
+    def lose(self):
+        self.rows = [threading.Lock()]
+
+
+def test_a_service_that_a_workflow_makes_is_brought_up_to_date_whatever_it_began_with(attune):
+    @workflow
+    def flow():
+        importer = Importer()
+        for n in range(3):
+            importer.read(n)
+            sleep(1)
+        return [item.n for item in importer.rows], importer.log.getvalue()
+
+    assert flow() == ([0, 1, 2], "0 1 2 ")
+
+
+def test_a_services_state_that_cannot_be_stored_fails_the_step_by_name(attune):
+    said = str(failure(workflow(lambda: Importer().lose()).start()))
+    assert "the step lose changed its argument self.rows, and that cannot be stored" in said
+
+
+def test_a_file_in_memory_is_read_on_from_where_a_step_stopped(attune):
+    read = step(name="read")(lambda file: file.readline())
+
+    @workflow
+    def flow():
+        first = read(file := ContentFile(b"head\nrow\n"))
+        sleep(1)
+        return first, read(file)
+
+    assert flow() == (b"head\n", b"row\n")
+
+
+def test_what_a_registered_type_holds_stays_the_same_objects(attune):
+    order = Order.objects.create(name="first")
+    change = step(name="change")(run("it.coins[0].name = 'second'; it.coins.append(1)"))
+
+    @workflow
+    def flow(order):
+        change(purse := Purse(coins := [order]))
+        sleep(1)
+        return order.name, coins[1:], purse.coins is coins
+
+    assert flow(order) == ("second", [1], True)
 
 
 def test_a_replay_does_not_turn_back_a_self_that_all_runs_share(attune):

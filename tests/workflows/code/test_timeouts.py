@@ -9,16 +9,18 @@ from tests.support.gates import Gate
 from tests.support.runs import children, failure, row, status, steps
 from tests.support.waiting import eventually
 from workflows import StepTimeout, action, current, get, receive, sleep, step, workflow
-from workflows.code import overrun
+from workflows.code import step_timeouts
+from workflows.code.run import Run
 
 
 def test_a_blocking_step_that_overruns_is_left_behind_and_records_nothing(worker, monkeypatch):
     gate, late = Gate(), []
-    within, stretches = overrun.within, [1, 10_000]  # a slow machine must not fail the retry too
+    # A slow machine must not fail the retry too.
+    within, stretches = step_timeouts.within, [1, 10_000]
     monkeypatch.setattr(
-        overrun,
+        step_timeouts,
         "within",
-        lambda frame, seconds, body: within(frame, seconds * stretches.pop(0), body),
+        lambda run, frame, seconds, body: within(run, frame, seconds * stretches.pop(0), body),
     )
     inner = step(name="inner")(lambda: late.append("ran"))
 
@@ -45,15 +47,15 @@ def test_a_blocking_step_that_overruns_is_left_behind_and_records_nothing(worker
 def test_an_async_step_that_overruns_is_cancelled_with_the_steps_inside_it(
     either_worker, monkeypatch
 ):
-    began, unwound, expire = [], [], overrun.expire
+    began, unwound, expire = [], [], Run.time_out
 
-    def expire_once_inner_has_begun(frame):
+    def expire_once_inner_has_begun(run, frame):
         if began:
-            expire(frame)
+            expire(run, frame)
         else:
-            asyncio.get_running_loop().call_later(0.01, expire_once_inner_has_begun, frame)
+            asyncio.get_running_loop().call_later(0.01, expire_once_inner_has_begun, run, frame)
 
-    monkeypatch.setattr(overrun, "expire", expire_once_inner_has_begun)
+    monkeypatch.setattr(Run, "time_out", expire_once_inner_has_begun)
 
     @step
     async def inner():

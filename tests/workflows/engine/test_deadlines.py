@@ -13,8 +13,8 @@ from tests.support.runs import children, failure, row, status
 from tests.support.waiting import eventually
 from workflows import Dataflow, WaitTimeout, WrongState, action, get, receive, sleep, workflow
 from workflows.engine import operations, signals
+from workflows.engine.claim import Host
 from workflows.worker.executing import execute
-from workflows.worker.host import Host
 
 
 def nobody_looks_for(seconds):

@@ -1,22 +1,16 @@
 """How a step that waited for executions records their results, and how a replay reads them."""
 
-from collections.abc import Callable
-from typing import Any
-
 from executions import values
 from executions.lifecycle.outcomes import Outcome
 from executions.values import artifacts, references
-from workflows.code.run import Run
+from workflows.code.replay.cursor import Cursor
 from workflows.engine import results
 
 #: A replay reads this much of its children's results at a time.
 READ_AHEAD_BYTES = 32 * 1024 * 1024
 
-#: Picks the only one of a list, or leaves the list as it is.
-Shape = Callable[[list[Any]], Any]
 
-
-def dump(parent_id: int, found: list[Outcome], shape: Shape) -> tuple[str, str]:
+def dump(parent_id: int, found: list[Outcome], as_list: bool) -> tuple[str, str]:
     """The step's result as it is stored, and with the results in place of the references.
 
     What can change or go is copied: a failure, since it can be resumed, and the result of an
@@ -29,23 +23,23 @@ def dump(parent_id: int, found: list[Outcome], shape: Shape) -> tuple[str, str]:
         else text
         for one, text in zip(found, texts, strict=True)
     ]
-    return _joined(shape(stored)), _joined(shape(texts))
+    return _joined(stored, as_list), _joined(texts, as_list)
 
 
-def read_ahead(run: Run) -> None:
+def read_ahead(cursor: Cursor) -> None:
     """If the next step refers to results, read those of the following steps along with them."""
-    step_id = run.counter + 1
-    first = run.history.get(step_id)
+    step_id = cursor.position + 1
+    first = cursor.ahead.get(step_id)
     if first is None or not references.within(first.stored_result):
         return
     texts, size = {}, 0
-    while size < READ_AHEAD_BYTES and (record := run.history.get(step_id)):
+    while size < READ_AHEAD_BYTES and (record := cursor.ahead.get(step_id)):
         if record.stored_result and references.within(record.stored_result):
             texts[step_id] = record.stored_result
             size += references.growth(record.stored_result)
         step_id += 1 + (record.sub_step_count if record.is_finished else 0)
     for step_id, text in zip(texts, references.expand(list(texts.values())), strict=True):
-        run.history[step_id] = run.history[step_id]._replace(stored_result=text)
+        cursor.ahead[step_id] = cursor.ahead[step_id]._replace(stored_result=text)
 
 
 def _text_of(outcome: Outcome) -> str:
@@ -54,5 +48,5 @@ def _text_of(outcome: Outcome) -> str:
     return values.dump_error(results.failure(outcome))
 
 
-def _joined(shaped: str | list[str]) -> str:
-    return shaped if isinstance(shaped, str) else references.as_list(shaped)
+def _joined(texts: list[str], as_list: bool) -> str:
+    return references.as_list(texts) if as_list else texts[0]

@@ -1,7 +1,7 @@
 """Checks that a replay makes the calls that were recorded, and says where it does not."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 from executions import db, values
 from executions.errors import UnstorableValue, ValueTooLarge
@@ -25,15 +25,27 @@ _VARIES = (
 )
 
 
-def describe(name: str, arguments: Any, checked: bool) -> tuple[str | None, str, Failure | None]:
-    """A call's arguments as stored, their fingerprint, and why the call fails if it must."""
+class Description(NamedTuple):
+    """A call, as its record will show it."""
+
+    kind: str
+    name: str
+    arguments: dict[str, Any]
+    stored: str | None
+    #: Empty if the arguments are not checked.
+    fingerprint: str
+    #: Why the call must fail.
+    refusal: Failure | None = None
+
+
+def describe(kind: str, name: str, arguments: dict[str, Any], checked: bool = True) -> Description:
     try:
         stored, fingerprint = values.dump_call(arguments, f"an argument of {name}")
     except (UnstorableValue, ValueTooLarge) as error:
         if left_out := unstorable_receiver(arguments):
-            return describe(name, _without(arguments, left_out), checked)
-        return None, "", Failure.of(error) if checked else None
-    return stored, fingerprint if checked else "", None
+            return describe(kind, name, _without(arguments, left_out), checked)
+        return Description(kind, name, arguments, None, "", Failure.of(error) if checked else None)
+    return Description(kind, name, arguments, stored, fingerprint if checked else "")
 
 
 def unstorable_receiver(arguments: dict[str, Any]) -> tuple[str, ...]:
@@ -71,7 +83,7 @@ class RecordedArguments:
         try:
             recorded = comparison.read(text)
             # Whether a receiver can be stored may change with its class.
-            one_sided = {*unstorable_receiver(arguments), *(set(RECEIVERS) - set(recorded))}
+            one_sided = set(RECEIVERS) - (recorded.keys() & arguments.keys())
             return comparison.first_difference(
                 _without(recorded, one_sided), _without(arguments, one_sided)
             )

@@ -1,4 +1,4 @@
-"""Gives a workflow the outcome of a step, always from its record, so a replay sees the same."""
+"""A workflow always gets a step's outcome from its record, so a replay sees the same."""
 
 from typing import Any
 
@@ -6,23 +6,28 @@ from executions import values
 from executions.errors import AttuneError
 from executions.lifecycle.ending import Failure
 from executions.values import changes
-from workflows.code.run import Run
 from workflows.context.base import in_thread
+from workflows.engine.claim import Claim
 from workflows.engine.history import Record
 
 #: An exception that a step raised carries the step's record under this name.
 _RAISED_BY = "_attune_step"
 
 
-def outcome(run: Run, record: Record, arguments: dict[str, Any] | None = None) -> Any:
-    """A step's `arguments` are changed as the step changed them."""
-    return _deliver(record, run.guard(_load, record, arguments))
+def of(
+    claim: Claim, record: Record, arguments: dict[str, Any] | None = None, run: object = None
+) -> Any:
+    """Return the step's result or raise its error, and change its `arguments` as it did.
+
+    `run` is the token of the run that is replaying the step, or None if the step has just ended.
+    """
+    return _deliver(record, claim.guard_strictly(_load, record, arguments, run))
 
 
-async def aoutcome(run: Run, record: Record, arguments: dict[str, Any] | None = None) -> Any:
+async def aof(claim: Claim, record: Record, arguments: dict[str, Any] | None, run: object) -> Any:
     if not values.may_query(_stored(record)):
-        return outcome(run, record, arguments)
-    return _deliver(record, await in_thread(run.guard, _load, record, arguments))
+        return of(claim, record, arguments, run)
+    return _deliver(record, await in_thread(claim.guard_strictly, _load, record, arguments, run))
 
 
 def _stored(record: Record) -> str | None:
@@ -50,10 +55,12 @@ def failure_of(error: BaseException, step_id: int | None) -> Failure:
     return Failure.of(error, step_id=step_id)
 
 
-def _load(record: Record, arguments: dict[str, Any] | None) -> Any:
+def _load(record: Record, arguments: dict[str, Any] | None, run: object) -> Any:
     stored = _stored(record)
     try:
-        return changes.load(stored, arguments) if stored and arguments else values.load(stored)
+        if stored and arguments:
+            return changes.load(stored, arguments, run)
+        return values.load(stored)
     except (AttuneError, ValueError) as error:
         # Code that went on as if the step had failed would leave its history.
         raise RuntimeError(

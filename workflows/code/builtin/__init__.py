@@ -1,0 +1,1 @@
+"""The steps that the runtime provides: sleeps, signals, children and operations on handles."""

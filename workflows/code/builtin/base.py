@@ -1,0 +1,70 @@
+"""The common shape of the steps that the runtime provides."""
+
+from datetime import datetime
+from typing import Any
+
+from executions import clock
+from executions.errors import AttuneError
+from executions.lifecycle.ending import Failure
+from workflows.code import asyncio_timeouts
+from workflows.code.builtin import child_results
+from workflows.code.frames import Frame
+from workflows.code.replay import determinism, outcomes
+from workflows.code.run import Run
+from workflows.engine.history import Record
+
+
+class BuiltinStep:
+    """A subclass says what is recorded of the call, and how to `finish` it."""
+
+    kind: str
+    name: str
+    arguments: dict[str, Any]
+    #: Whether a replay compares its arguments.
+    is_checked = True
+    #: Whether it can park the workflow.
+    waits = True
+
+    def __init__(self, run: Run, frame: Frame) -> None:
+        self.run, self.frame, self.claim = run, frame, run.claim
+
+    def finish(self, record: Record) -> Record:
+        """Do the step's work and commit it. A refusal that it raises becomes the step's error."""
+        raise NotImplementedError
+
+    def call(self) -> Any:
+        """Replay the step, or else finish it."""
+        run, frame, claim = self.run, self.frame, self.claim
+        what = self.name if self.kind == self.name else f"{self.kind} {self.name}"
+        frame.refuse_in_transaction(what)
+        if self.waits:
+            with run.lock:
+                if run.cursor.next:
+                    claim.guard_strictly(child_results.read_ahead, run.cursor)
+                else:
+                    asyncio_timeouts.refuse(frame, what)
+        call = determinism.describe(self.kind, self.name, self.arguments, self.is_checked)
+        record = run.enter(frame, call)
+        if not record.is_finished:
+            # Held so that a timeout above does not close this step's parent in the middle of it.
+            with run.lock:
+                frame.check()
+                try:
+                    record = claim.guard_strictly(self.finish, record)
+                except AttuneError as error:
+                    record = run.commit(record.failed(Failure.of(error.with_traceback(None))))
+        return outcomes.of(claim, record)
+
+
+def with_deadline(record: Record, wait: float | datetime | None) -> tuple[Record, datetime | None]:
+    """When the step's wait ends: as recorded, or else as now fixed from `wait`."""
+    if recorded := record.state.get("until"):
+        return record, datetime.fromisoformat(recorded)
+    if wait is None:
+        return record, None
+    until = wait if isinstance(wait, datetime) else clock.after(wait)
+    return record.having(until=until.isoformat()), until
+
+
+def has_passed(until: datetime | None) -> bool:
+    return until is not None and until <= clock.now()

@@ -1,0 +1,115 @@
+"""The steps that wait for a time or a signal, and the marker of `patched`."""
+
+from datetime import datetime
+from functools import partial
+
+from executions import ledger, values
+from executions.errors import InvalidInput
+from executions.lifecycle.ending import Failure
+from executions.lifecycle.waiting import Wait
+from executions.models import Event
+from executions.values import secrets
+from workflows.code.builtin.base import BuiltinStep, has_passed, with_deadline
+from workflows.code.frames import Frame
+from workflows.code.replay import determinism
+from workflows.code.run import Run
+from workflows.definitions.questions import Question
+from workflows.engine import signals
+from workflows.engine.history import Record
+from workflows.errors import WaitTimeout
+
+
+class Sleep(BuiltinStep):
+    kind = name = "sleep"
+    #: The recorded end stands, so a duration that differs on replay can do no harm.
+    is_checked = False
+
+    def __init__(self, run: Run, frame: Frame, wait: float | datetime) -> None:
+        super().__init__(run, frame)
+        self._wait = wait
+        self.arguments = {"until" if isinstance(wait, datetime) else "seconds": wait}
+
+    def finish(self, record: Record) -> Record:
+        record, until = with_deadline(record, self._wait)
+        while until and not has_passed(until):
+            self.run.park(record, Wait.until(until), until)
+        return self.run.commit(record.succeeded("null"))
+
+
+class Receive(BuiltinStep):
+    kind, is_checked = "receive", False
+
+    def __init__(self, run: Run, frame: Frame, question: Question) -> None:
+        super().__init__(run, frame)
+        self._question, self.name = question, question.name
+        self.arguments = {} if question.prompt is None else {"prompt": question.prompt}
+
+    def finish(self, record: Record) -> Record:
+        record, until = with_deadline(record, self._question.timeout)
+        while not record.is_finished:
+            if signal := signals.next_for(self.claim.id, self.name, until):
+                record = self._take(record, signal)
+            elif has_passed(until):
+                record = self._time_out(record, until)
+            else:
+                self.run.park(record, self._wait(record, until), until)
+        return record
+
+    def _take(self, record: Record, signal: signals.Queued) -> Record:
+        """Finish the step with a signal, or reject the signal for not fitting the schema."""
+        claim, question, rejection = self.claim, self._question, None
+        try:
+            payload = question.accept(values.load(signal.stored_payload))
+            stored = values.dump(payload, f"the payload of {question.name}")
+            record = record.having(sent_by=signal.sent_by).succeeded(stored)
+        except InvalidInput as error:
+            rejection = f"A signal was rejected: {error}"
+
+        def take() -> Record:
+            signals.take(signal, record.step_id)
+            if question.shape is not None and record.stored_result:
+                # If it was sent before the question was asked, its secrets were not known as such.
+                signals.restate(signal, values.keep(record.stored_result, claim.lease.root_id))
+            if rejection:
+                note = partial(ledger.record, claim.id, claim.lease.root_id, Event.Kind.WARNING)
+                note(rejection, step_id=record.step_id, pass_number=record.pass_number)
+            return record
+
+        return self.run.transact(take, tree=False)
+
+    def _time_out(self, record: Record, until: datetime | None) -> Record:
+        """Fail the step, unless a signal that was sent in time has been committed meanwhile."""
+        seconds = self._question.timeout or 0
+        error = WaitTimeout(f"no signal {self.name!r} came within {seconds:g} s")
+
+        def decide() -> Record:
+            # A sender holds the execution's row from before it reads the clock until it commits,
+            # and this transaction holds it now. So no signal that is in time is still on its way.
+            is_answered = signals.next_for(self.claim.id, self.name, until) is not None
+            return record if is_answered else record.failed(Failure.of(error))
+
+        return self.run.transact(decide, tree=False)
+
+    def _wait(self, record: Record, until: datetime | None) -> Wait:
+        question = self._question
+        details = {
+            "name": question.name,
+            "step_id": record.step_id,
+            "prompt": question.prompt and secrets.mask(str(question.prompt)),
+            "schema": question.schema,
+            "until": until and until.isoformat(),
+        }
+        reason = "event" if question.prompt is None else "user"
+        return Wait(reason, signals.wait_key(question.name), details)
+
+
+def patched(run: Run, frame: Frame, label: str) -> bool:
+    with run.lock:
+        frame.check()
+        recorded, marker = run.cursor.next, ("patch", label, frame.step_id)
+        if recorded and (recorded.kind, recorded.name, recorded.parent_step_id) != marker:
+            return False
+        record = run.enter(frame, determinism.describe("patch", label, {}))
+        if not record.is_finished:
+            run.defer(record.succeeded("true"))
+        return True

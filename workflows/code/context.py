@@ -1,0 +1,180 @@
+"""Inside a workflow, every public function is a step. This context hands each to its module."""
+
+import uuid
+import weakref
+from collections.abc import Awaitable
+from datetime import datetime
+from typing import Any
+
+from workflows.code import asyncio_timeouts
+from workflows.code.builtin import children, waits
+from workflows.code.frames import Frame
+from workflows.code.replay.cursor import NeedsThread
+from workflows.code.run import Run
+from workflows.code.steps import StepCall
+from workflows.code.turns import Turn
+from workflows.context.base import in_thread
+from workflows.context.execution import ExecutionContext
+from workflows.context.requests import Operation, StartRequest
+from workflows.definitions.questions import Question
+from workflows.definitions.steps import StepDefinition
+from workflows.engine.log_buffer import LogSource
+
+
+class WorkflowContext(ExecutionContext):
+    """The context of a workflow's body, or of one attempt of a step. Its state is its frame's."""
+
+    is_durable = True
+
+    def __init__(self, run: Run, frame: Frame) -> None:
+        self.claim, self._run, self._frame = run.claim, run, frame
+
+    # Steps
+
+    def step(self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        return self._finish(step, args, kwargs).outcome()
+
+    async def astep(
+        self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
+    ) -> Any:
+        if not step.is_async or self._frame.is_atomic:
+            return await (await in_thread(self._finish, step, args, kwargs)).aoutcome()
+        run, parent = self._run, self._frame
+        try:
+            call = StepCall(run, parent, step, args, kwargs, can_query=False)
+        except NeedsThread:
+            call = await in_thread(StepCall, run, parent, step, args, kwargs)
+        while not call.record.is_finished:
+            frame = await call.aopen()
+            await call.aattempt(frame, WorkflowContext(run, frame))
+        return await call.aoutcome()
+
+    def _finish(
+        self, step: StepDefinition, args: tuple[Any, ...], kwargs: dict[str, Any]
+    ) -> StepCall:
+        self._frame.refuse_in_transaction(f"the step {step.name}")
+        call = StepCall(self._run, self._frame, step, args, kwargs)
+        while not call.record.is_finished:
+            frame = call.open()
+            call.attempt(frame, WorkflowContext(self._run, frame))
+        return call
+
+    # The steps that the runtime provides
+
+    def start(self, request: StartRequest) -> list[int]:
+        if self._joins_transaction:
+            return super().start(request)
+        return [children.Start(self._run, self._frame, request).call()]
+
+    def call(self, request: StartRequest) -> Any:
+        return children.StartAndWait(self._run, self._frame, request).call()
+
+    def wait(self, ids: list[int], timeout: float | None, return_exceptions: bool) -> list[Any]:
+        found = children.WaitFor(self._run, self._frame, ids, timeout, return_exceptions).call()
+        return [found] if len(ids) == 1 else list(found)
+
+    def operate(self, operation: Operation) -> Any:
+        if self._joins_transaction:
+            return super().operate(operation)
+        return children.Operate(self._run, self._frame, operation).call()
+
+    def sleep(self, until: float | datetime) -> None:
+        waits.Sleep(self._run, self._frame, until).call()
+
+    def receive(self, question: Question) -> Any:
+        return waits.Receive(self._run, self._frame, question).call()
+
+    def patched(self, label: str) -> bool:
+        return waits.patched(self._run, self._frame, label)
+
+    async def acall(self, request: StartRequest) -> Any:
+        return await in_thread(self.call, request)
+
+    async def await_all(
+        self, ids: list[int], timeout: float | None, return_exceptions: bool
+    ) -> list[Any]:
+        return await in_thread(self.wait, ids, timeout, return_exceptions)
+
+    async def asleep(self, until: float | datetime) -> None:
+        await in_thread(self.sleep, until)
+
+    @property
+    def _joins_transaction(self) -> bool:
+        """Whether a start or an operation is part of a step's transaction, and so not a step."""
+        return self._frame.parent is not None and self._frame.in_transaction
+
+    # What `current()` shows
+
+    @property
+    def step_id(self) -> int | None:
+        return self._frame.step_id
+
+    @property
+    def step_name(self) -> str | None:
+        return self._frame.record.name or None
+
+    @property
+    def attempt(self) -> int:
+        return self._frame.record.attempts if self._frame.parent else super().attempt
+
+    @property
+    def idempotency_key(self) -> str:
+        if not self._frame.parent:
+            return super().idempotency_key
+        record = self._frame.record
+        call = f"{record.pass_number} {record.step_id} {record.fingerprint} {record.name}"
+        return str(uuid.uuid5(uuid.UUID(self.claim.row.uid), call))
+
+    @property
+    def is_cancelled(self) -> bool:
+        return self.has_timed_out or super().is_cancelled
+
+    def progress(self, done: float, total: float | None) -> None:
+        frame = self._frame
+        if not frame.parent:
+            super().progress(done, total)
+            return
+        frame.record = frame.record._replace(progress_done=done, progress_total=total)
+        frame.is_unwritten = True
+
+    def log_source(self) -> LogSource | None:
+        if self._run.cursor.next or self.claim.unwinding or self.is_closed:
+            return None
+        if not self._frame.parent:
+            return super().log_source()
+        return self.step_id, self._frame.record.pass_number, self.attempt
+
+    # Whether its code may go on
+
+    @property
+    def is_closed(self) -> bool:
+        return self._frame.is_closed
+
+    @property
+    def has_timed_out(self) -> bool:
+        return self._frame.timed_out is not None
+
+    @property
+    def is_busy(self) -> bool:
+        return self._frame.turn.is_taken
+
+    def turn(self, what: str) -> Turn:
+        return self._frame.take_turn(what)
+
+    def give_up_if_told(self) -> None:
+        self._frame.check_timeout()
+        super().give_up_if_told()
+
+    def check_returned(self) -> None:
+        self._frame.check_returned()
+
+    def refuse_stray_call(self, what: str) -> None:
+        if not self.is_closed and self.claim.has_lease:
+            self._frame.turn.refuse_overlap(what)
+
+    def must_await(self, ticket: object, what: str, coroutine: Awaitable[Any]) -> None:
+        self._frame.turn.unawaited[ticket] = what, weakref.ref(coroutine)
+
+    def awaited(self, ticket: object) -> None:
+        self._frame.turn.unawaited.pop(ticket, None)
+        self._frame.turn.timed_by = asyncio_timeouts.around_this_task()

@@ -1,0 +1,98 @@
+"""A frame is the state of a workflow's body, or of one attempt of a step, while its code runs."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from typing import NoReturn
+
+from executions.errors import AttuneError
+from workflows.code.turns import Turn
+from workflows.engine import awaiting
+from workflows.engine.claim import Claim
+from workflows.engine.history import Record
+
+logger = logging.getLogger("attune.worker")
+
+#: Code that catches the unwinding this many times is in a loop that it will never leave.
+SWALLOWED_STOPS = 1_000
+
+_BODY = Record(0, None, "", "")
+
+
+class TimedOut(BaseException):
+    """Unwinds the steps inside a timed one, up to that step, where it becomes a `StepTimeout`."""
+
+
+class Frame:
+    is_timed = is_atomic = is_closed = False
+    #: The step whose timeout has passed: this one, or one that it stands in.
+    timed_out: Frame | None = None
+    _stops = 0
+
+    def __init__(self, claim: Claim, parent: Frame | None = None, record: Record = _BODY) -> None:
+        self.claim, self.parent, self.record = claim, parent, record
+        self.turn = Turn(claim, record.name)
+        #: The names of the calls that it has made.
+        self.called: set[str] = set()
+        self.mark_unwritten()
+
+    @property
+    def step_id(self) -> int | None:
+        return self.record.step_id or None
+
+    def mark_unwritten(self) -> None:
+        #: Whether the history does not show it as running yet.
+        self.is_unwritten = True
+        self.opened_at = time.monotonic()
+
+    def take_turn(self, what: str) -> Turn:
+        # One that has timed out has been left behind, and must not bring the next attempt down.
+        if self.turn.unawaited and not self.timed_out:
+            self.turn.refuse_unawaited(has_returned=False)
+        self.turn.take(what)
+        return self.turn
+
+    def check(self) -> None:
+        """Raise unless it may begin another call."""
+        self.check_timeout()
+        if self.claim.unwinding:
+            self._stops += 1
+            if self._stops > SWALLOWED_STOPS:
+                self._abandon()
+        elif self.is_closed:
+            self.turn.refuse_overlap("a step")
+        self.claim.check()
+
+    def check_timeout(self) -> None:
+        if self.timed_out:
+            raise TimedOut
+
+    def check_returned(self) -> None:
+        """Its code has returned, and must have left no call under way or unawaited."""
+        if self.timed_out:
+            return
+        if self.turn.is_taken:
+            self.turn.refuse_overlap("a step")
+        if self.turn.unawaited:
+            self.turn.refuse_unawaited(has_returned=True)
+
+    @property
+    def in_transaction(self) -> bool:
+        return self.is_atomic or awaiting.in_transaction()
+
+    def refuse_in_transaction(self, what: str) -> None:
+        if self.in_transaction:
+            where = f"the atomic step {self.record.name}" if self.is_atomic else "a transaction"
+            raise AttuneError(f"{what} must commit by itself, so it cannot be inside {where}")
+
+    def _abandon(self) -> NoReturn:
+        if self.claim.host.has_threads:
+            logger.error(
+                "%s catches BaseException in a loop, so it cannot be unwound; its thread is lost.",
+                self.claim.actor,
+            )
+            self.claim.release()
+            threading.Event().wait()
+        self.claim.stop()

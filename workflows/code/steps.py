@@ -1,0 +1,179 @@
+"""One call of a `@step`: its attempts, the waits between them, and the commit of its outcome."""
+
+import asyncio
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from executions import clock, ledger
+from executions.lifecycle.ending import Failure
+from executions.lifecycle.waiting import Wait
+from executions.models import Event
+from executions.values import changes
+from workflows import connections
+from workflows.code import asyncio_timeouts, rewinding
+from workflows.code.attempts import Attempt
+from workflows.code.frames import Frame, TimedOut
+from workflows.code.replay import determinism, outcomes
+from workflows.code.run import Run
+from workflows.connections import uncommitted
+from workflows.context.base import in_thread
+from workflows.context.execution import ExecutionContext
+from workflows.definitions.retries import is_worth_retrying
+from workflows.definitions.steps import StepDefinition
+from workflows.engine.claim import Stop
+from workflows.engine.history import Record
+from workflows.errors import StepTimeout
+from workflows.models import WorkflowStep
+
+
+class StepCall:
+    """Until its `record` is finished, `open` a frame and make an `attempt` in it."""
+
+    def __init__(
+        self,
+        run: Run,
+        parent: Frame,
+        step: StepDefinition,
+        args: tuple[Any, ...],
+        kwargs: dict[str, Any],
+        can_query: bool = True,
+    ) -> None:
+        self._run, self._parent, self._step = run, parent, step
+        named = step.signature.bind(args, kwargs)
+        self._given = args, kwargs, named if changes.can_change(named) else None
+        self._database_failures = 0
+        call = determinism.describe("step", step.name, named, step.check_args)
+        self.record = run.enter(parent, call, can_query)
+        self._replayed_by = run.token if self.record.is_finished else None
+
+    def open(self) -> Frame:
+        self._prepare()
+        return self._run.open(self._parent, self.record)
+
+    async def aopen(self) -> Frame:
+        if self.record.stored_state is not None or self._run.claim.is_stale:
+            await in_thread(self._prepare)
+        return self._run.open(self._parent, self.record)
+
+    def attempt(self, frame: Frame, context: ExecutionContext) -> None:
+        attempt = Attempt(self._run, frame, context, self._step, self._given)
+        try:
+            outcome = attempt.run()
+        except BaseException as error:
+            self._fail(attempt, error)
+        else:
+            self._succeed(attempt, outcome)
+
+    async def aattempt(self, frame: Frame, context: ExecutionContext) -> None:
+        attempt = Attempt(self._run, frame, context, self._step, self._given)
+        # Middleware belongs on the thread that runs the step's queries.
+        on_thread = bool(frame.claim.middleware)
+        try:
+            value = await (in_thread(attempt.run) if on_thread else attempt.arun())
+        except (asyncio.CancelledError, GeneratorExit):
+            raise
+        except BaseException as error:
+            await in_thread(uncommitted.roll_back)
+            await in_thread(self._fail, attempt, error)
+        else:
+            await in_thread(self._succeed if on_thread else self._encode_result, attempt, value)
+
+    def outcome(self) -> Any:
+        return outcomes.of(self._run.claim, self.record, self._given[2], self._replayed_by)
+
+    async def aoutcome(self) -> Any:
+        return await outcomes.aof(self._run.claim, self.record, self._given[2], self._replayed_by)
+
+    def _prepare(self) -> None:
+        """Sit out a back-off, and make sure that the execution may still go on."""
+        record, retry = self.record, self._step.retry
+        if record.stored_state and (retry_at := record.state.get("retry_at")):
+            at = datetime.fromisoformat(retry_at)
+            allowed = record.attempt_base + 1 + (retry.retries if retry else 0)
+            wait = Wait.retry(at, record.attempts, allowed, record.error_summary)
+            while clock.now() < at:
+                asyncio_timeouts.refuse(self._parent, f"the retry_delay of {record.name}")
+                self._run.park(record, wait, at)
+            self.record = record._replace(attempts=record.attempts + 1).without("retry_at")
+        self._run.claim.check_afresh()
+        connections.refresh()
+
+    def _encode_result(self, attempt: Attempt, result: Any) -> None:
+        try:
+            uncommitted.refuse()
+            stored = attempt.encode(result)
+        except Exception as error:
+            self._fail(attempt, error)
+        else:
+            self._succeed(attempt, stored)
+
+    def _succeed(self, attempt: Attempt, outcome: str | Record) -> None:
+        run, frame = self._run, attempt.frame
+        if isinstance(outcome, Record):  # an atomic step has committed its own
+            self.record = outcome
+        else:
+            with run.lock:
+                if frame.timed_out:
+                    self._fail(attempt, TimedOut())
+                    return
+                self._close(frame)
+                self.record = run.commit(run.leave(frame, self._step.function).succeeded(outcome))
+        attempt.undo()
+
+    def _fail(self, attempt: Attempt, error: BaseException) -> None:
+        run, frame, claim = self._run, attempt.frame, self._run.claim
+        step_id = frame.record.step_id
+        if isinstance(error, Stop) or claim.host.is_interruption(error):
+            raise error
+        with run.lock:
+            if frame.timed_out is frame and not self._parent.timed_out:
+                error = StepTimeout(f"{self._step.name} took more than {self._step.timeout:g} s")
+            elif frame.timed_out:
+                raise TimedOut
+            if claim.is_interrupted(look=True):
+                claim.stop()  # it gave up as it was asked to, which is no failure
+            self._close(frame)
+            if attempt.context.recovers_from(error, self._database_failures):
+                self._database_failures += 1
+            else:
+                failure = outcomes.failure_of(error, step_id)
+                record = run.leave(frame, self._step.function, failure)
+                failed = record.failed(attempt.with_changes(failure))
+                work = partial(self._record_attempt, failed, failure, is_worth_retrying(error))
+                # Retrying what is inside it may reopen children, which a stop must prevent.
+                # Nothing is lost: that failure is recorded, and the replay comes back here.
+                self.record = run.transact(work, stopped_too=failure.step_id == step_id)
+            attempt.undo()
+            if not self.record.is_finished:
+                run.cursor.go_back_to(step_id)
+
+    def _close(self, frame: Frame) -> None:
+        if self._run.claim.unwinding:
+            raise Stop  # whatever the step made of the unwinding does not count
+        frame.check_returned()
+        self._run.close(frame)
+
+    def _record_attempt(self, failed: Record, failure: Failure, retryable: bool) -> Record:
+        """The step as failed, or as waiting for its next attempt."""
+        claim, policy = self._run.claim, self._step.retry
+        ledger.record(
+            claim.id,
+            claim.lease.root_id,
+            Event.Kind.ATTEMPT,
+            failure.summary,
+            detail=failure.traceback,
+            step_id=failed.step_id,
+            pass_number=failed.pass_number,
+            attempt=failed.attempts,
+        )
+        delay = policy.delay_after(failed.attempts - failed.attempt_base) if policy else None
+        if delay is None or not retryable:
+            return failed
+        at = clock.after(delay)
+        if failed.origin_step_id != failed.step_id:
+            self._run.save(failed)
+            if not rewinding.retry_inside(claim.id, failed, at):
+                return failed
+        waiting = failed._replace(origin_step_id=None, stored_error=failure.stored).without("cause")
+        return waiting.open_as(WorkflowStep.Status.WAITING.value).having(retry_at=at.isoformat())

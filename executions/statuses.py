@@ -3,13 +3,6 @@
 from django.db.models import TextChoices
 
 
-class Kind(TextChoices):
-    ACTION = "action"
-    CODE = "code"
-    GRAPH = "graph"
-    DATAFLOW = "dataflow"
-
-
 class Status(TextChoices):
     REQUESTED = "requested"
     RUNNING = "running"

@@ -11,7 +11,14 @@ class WorkflowsConfig(AppConfig):
 
     def ready(self) -> None:
         from workflows import loading, stored_classes
+        from workflows.actions.driver import ActionDriver
+        from workflows.code.driver import CodeDriver
+        from workflows.dataflow.driver import DataflowDriver
+        from workflows.engine import kinds
+        from workflows.graph.driver import GraphDriver
 
+        for driver in (ActionDriver(), CodeDriver(), GraphDriver(), DataflowDriver()):
+            kinds.register(driver)
         stored_classes.register()
         if conf().CELERY_APP:
             from workflows.celery import setup

@@ -9,6 +9,8 @@ from attune_web.admin.base import ReadOnlyAdmin
 from executions.models import Execution
 from workflows.models import WorkerRecord, WorkflowDefinition
 
+_PUBLISHED = columns.moment("published_at", "published")
+
 
 @admin.register(WorkflowDefinition)
 class DefinitionAdmin(ReadOnlyAdmin):
@@ -17,7 +19,7 @@ class DefinitionAdmin(ReadOnlyAdmin):
     search_fields = ("ref", "description")
     lookups = ("kind__exact",)
     list_filter = ("kind",)
-    list_display = ("ref", "version", "kind", columns.moment("published_at", "published"), "links")
+    list_display = ("ref", "version", columns.kind(), _PUBLISHED, "links")
     fields: ClassVar[Any] = (
         *list_display,
         "description",

@@ -6,24 +6,24 @@ from typing import Any
 
 from django.contrib import admin, messages
 from django.http import HttpRequest
+from django.utils.choices import CallableChoiceIterator
 
 from attune_web.admin.base import ReadOnlyAdmin
 from attune_web.auth import access
 from attune_web.controls import bulk
 from attune_web.queries import filters
-from executions import clock
-from executions.statuses import Kind, Status, WaitReason
+from executions import clock, kinds
+from executions.statuses import Status, WaitReason
 
 
 def sidebar(name: str, title: str = "", choices: Iterable[tuple[str, Any]] = ()) -> Any:
     """Offers choices for a parameter, and leaves applying it to `get_search_results`."""
-    offered = list(choices)
 
     class Choices(admin.SimpleListFilter):
         parameter_name = name
 
         def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
-            given = self.value()
+            given, offered = self.value(), list(choices)
             # A value that came by a link is listed too, so that it can be seen and cleared.
             return offered + ([(given, given)] if given and given not in dict(offered) else [])
 
@@ -37,7 +37,7 @@ def sidebar(name: str, title: str = "", choices: Iterable[tuple[str, Any]] = ())
 _AGES = {"hour": timedelta(hours=1), "day": timedelta(days=1), "week": timedelta(weeks=1)}
 _OFFERED = {
     "status": ("status", Status.choices),
-    "kind": ("kind", Kind.choices),
+    "kind": ("kind", CallableChoiceIterator(kinds.choices)),
     "top_level_only": ("level", [("true", "Roots only")]),
     "wait_reason": ("wait reason", WaitReason.choices),
 }

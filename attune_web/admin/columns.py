@@ -50,6 +50,12 @@ def moment(attribute: str, title: str) -> Column:
     return _column(attribute, title, lambda at: f"{timezone.localtime(at):%Y-%m-%d %H:%M:%S %Z}")
 
 
+def kind(attribute: str = "kind") -> Column:
+    """The admin itself would show a dash for a kind that this process does not know."""
+    column = _column(attribute, "kind", str.capitalize)
+    return admin.display(ordering=attribute.replace(".", "__"))(column)
+
+
 def plain(attribute: str, title: str) -> Column:
     return _column(attribute, title, as_json)
 

@@ -14,9 +14,9 @@ from executions import tree
 from executions.conf import conf
 from executions.errors import WrongState
 from executions.models import Execution
-from executions.statuses import Kind
 from executions.text import storable
 from workflows import retention
+from workflows.engine import kinds
 from workflows.models import WorkflowExecution, WorkflowStep
 
 DELETE = "attune_executions.delete_execution"
@@ -24,7 +24,8 @@ DELETE = "attune_executions.delete_execution"
 _PARENT = columns.execution("parent_id", "parent")
 _CREATED = columns.moment("created_at", "created")
 _TREE = (_PARENT, columns.execution("root_id", "root"), "depth", "links")
-_STATE = ("action_ref", "kind", "status", "waits_for", "queue", "key", "started_by", "attempt")
+_KIND = columns.kind()
+_STATE = ("action_ref", _KIND, "status", "waits_for", "queue", "key", "started_by", "attempt")
 _TIMES = (_CREATED, columns.moment("started_at", "started"), columns.moment("ended_at", "ended"))
 _VALUES = (
     columns.value("stored_parameters", "parameters"),
@@ -69,7 +70,7 @@ class ExecutionAdmin(OperableAdmin):
         )
         return columns.joined(
             columns.list_link(Execution, "Children", parent=execution.id),
-            *(() if execution.kind == Kind.ACTION else of_workflow),
+            *(of_workflow if kinds.of(execution.kind).has_steps else ()),
             columns.dashboard_link(execution.id),
         )
 

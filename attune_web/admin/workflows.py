@@ -9,9 +9,9 @@ from attune_web.admin import columns
 from attune_web.admin.base import COUNTED
 from attune_web.admin.changelist import OperableAdmin
 from attune_web.queries import filters
+from executions import kinds
 from executions.conf import conf
 from executions.models import Execution
-from executions.statuses import Kind
 from workflows.models import WorkflowDefinition, WorkflowExecution, WorkflowStep
 
 _TASKS = ("current_tasks", "completed_tasks", "failed_tasks", "skipped_tasks")
@@ -45,7 +45,8 @@ class WorkflowExecutionAdmin(OperableAdmin):
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
         if not (conditions := self.conditions(request)):
             return queryset, False
-        found = filters.narrow(Execution.objects.exclude(kind=Kind.ACTION), conditions)
+        stepless = kinds.those(lambda kind: not kind.has_steps)
+        found = filters.narrow(Execution.objects.exclude(kind__in=stepless), conditions)
         # No more than a list can page or an action can take, and one to show that there are more.
         newest = found.order_by("-id").values("id")[: max(COUNTED, conf().MAX_BULK) + 1]
         return queryset.filter(id__in=newest), False
@@ -56,7 +57,7 @@ class WorkflowExecutionAdmin(OperableAdmin):
 
     @admin.display
     def kind(self, workflow: WorkflowExecution) -> str:
-        return workflow.execution.get_kind_display()
+        return workflow.execution.kind.capitalize()
 
     @admin.display
     def status(self, workflow: WorkflowExecution) -> str:

@@ -17,9 +17,10 @@ from rest_framework.serializers import (
 )
 
 from attune_web.api.fields import Anything, Moment, Object, Progress, Value
+from attune_web.queries.filters.parsing import KindField
 from executions import tree
 from executions.models import Event, Execution
-from executions.statuses import Kind, Status, WaitReason
+from executions.statuses import Status, WaitReason
 from workflows.models import Schedule, WorkflowStep
 
 Reply = serializers.Serializer[Any]
@@ -57,7 +58,7 @@ class _ExecutionList(serializers.ListSerializer[Any]):
 class ExecutionRow(Reply):
     id = IntegerField()
     action_ref = CharField()
-    kind = ChoiceField(Kind.values)
+    kind = KindField()
     status = ChoiceField(Status.values)
     parent = IntegerField(source="parent_id", allow_null=True)  # type: ignore[assignment]
     root = IntegerField(source="root_id")  # type: ignore[assignment]
@@ -202,7 +203,7 @@ class Stats(Reply):
 
 class Definition(Reply):
     ref = CharField()
-    kind = ChoiceField(Kind.values)
+    kind = KindField()
     description = CharField()
     queue = CharField(source="options.queue")
     timeout = FloatField(source="options.timeout", allow_null=True)

@@ -298,9 +298,9 @@ ENDED_COLUMNS = """
 
 # A signal that was committed while the update waited for the row shows only in `nudged`.
 _MAY_HAVE_UNREAD = """
-    CASE WHEN kind = 'action' THEN false ELSE nudged OR EXISTS (
+    nudged OR EXISTS (
         SELECT 1 FROM attune_signal WHERE execution_id = attune_execution.id AND step_id IS NULL
-    ) END
+    )
 """
 
 UNREAD_SIGNALS = Statement("""

@@ -11,15 +11,13 @@ from collections.abc import Sequence
 
 from django.db.models import Q
 
-from executions import ledger, notifier
+from executions import kinds, ledger, notifier
 from executions.db.statements import Ended
 from executions.errors import ExecutionCancelled
 from executions.lifecycle import ending, transitions
 from executions.lifecycle.ending import Failure
 from executions.models import Event, Execution, ExecutionQuerySet
-from executions.statuses import ACTIVE, LIVE, CancelPolicy, Kind, Status
-
-_SPARED = Q(kind=Kind.ACTION, status=Status.RUNNING, cancel_policy=CancelPolicy.ALLOW_FINISH)
+from executions.statuses import ACTIVE, LIVE, CancelPolicy, Status
 
 
 def cancel(
@@ -33,7 +31,7 @@ def cancel(
 ) -> list[int]:
     """Cancel what is live of `top` and its subtree, and return the ids.
 
-    A graph's task takes its graph with it, unless `alone` or without `cascade`.
+    A task takes its workflow with it if that kind says so, unless `alone` or without `cascade`.
     """
     own, below = _extent(top, cascade, alone)
     if top.is_final and not _stoppable(below, force).exists():
@@ -45,7 +43,7 @@ def cancel(
 def would_cancel(top: Execution, *, cascade: bool = True, force: bool = False) -> int:
     own, below = _extent(top, cascade, alone=False)
     # Counted apart, the many come from the index alone, and only the running ones are read.
-    spared = 0 if force else below.filter(_SPARED).count()
+    spared = 0 if force else below.filter(_spared()).count()
     return own.live().count() + below.count() - spared
 
 
@@ -114,8 +112,9 @@ def _extent(
     """What a cancel stops for certain, and what it stops as far as the policy allows."""
     outermost = top
     if cascade and not alone and top.workflow_task and not top.is_final:
+        following = kinds.those(lambda kind: kind.is_cancelled_with_task)
         for above in top.get_ancestors().without_values():
-            if not outermost.workflow_task or above.kind != Kind.GRAPH or above.is_final:
+            if not outermost.workflow_task or above.kind not in following or above.is_final:
                 break
             outermost = above
     below = _below(outermost, cascade)
@@ -132,5 +131,11 @@ def _below(top: Execution, cascade: bool = True) -> ExecutionQuerySet:
     return Execution.objects.filter(status__in=LIVE if cascade else ()).below(top)
 
 
+def _spared() -> Q:
+    """What `allow_finish` lets end. A workflow stops between two steps instead."""
+    stepless = kinds.those(lambda kind: not kind.has_steps)
+    return Q(kind__in=stepless, status=Status.RUNNING, cancel_policy=CancelPolicy.ALLOW_FINISH)
+
+
 def _stoppable(executions: ExecutionQuerySet, force: bool) -> ExecutionQuerySet:
-    return executions if force else executions.exclude(_SPARED)
+    return executions if force else executions.exclude(_spared())

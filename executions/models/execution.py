@@ -9,18 +9,20 @@ from django.db import models
 from django.db.models import Q
 from django.db.models.expressions import RawSQL
 
-from executions import clock, paths, values
+from executions import clock, kinds, paths, values
 from executions.db import statements
 from executions.db.sql import Among
 from executions.fields import JSONTextField, MomentField
-from executions.statuses import FINAL, LIVE, CancelPolicy, Kind, Permit, Status, WaitReason
+from executions.statuses import FINAL, LIVE, CancelPolicy, Permit, Status, WaitReason
 from executions.text import NAME_LENGTH
 
 SUMMARY_LENGTH = 300
 VALUE_FIELDS = ("stored_parameters", "stored_result", "stored_error", "captured")
 
+# Most rows are of these kinds, so an index on theirs would only slow their writes down.
+_UNINDEXED_KINDS = ("action", "code")
 # The conditions of two partial indexes, which SQLite uses only if a query repeats them.
-UNUSUAL_KIND = Q(kind="graph") | Q(kind="dataflow")
+_INDEXED_KIND = Q(*(~Q(kind=kind) for kind in _UNINDEXED_KINDS))
 NAMED_QUEUE = ~Q(queue="default")
 
 
@@ -33,6 +35,10 @@ class ExecutionQuerySet(models.QuerySet["Execution"]):
 
     def roots(self) -> Self:
         return self.filter(parent=None)
+
+    def of_kind(self, kind: str) -> Self:
+        found = self.filter(kind=kind)
+        return found if kind in _UNINDEXED_KINDS else found.filter(_INDEXED_KIND)
 
     def below(self, top: Execution) -> Self:
         """The descendants of `top`. Filter on status too, to use the (status, path) index."""
@@ -50,7 +56,7 @@ class Execution(models.Model):
     """One node of a tree of work, of any kind."""
 
     action_ref = models.CharField(max_length=NAME_LENGTH)
-    kind = models.CharField(max_length=10, choices=Kind)
+    kind = models.CharField(max_length=kinds.KIND_LENGTH, choices=kinds.choices)
     status = models.CharField(max_length=10, choices=Status)
     queue = models.CharField(max_length=NAME_LENGTH, default="default")
     key = models.CharField(max_length=NAME_LENGTH, null=True)
@@ -149,7 +155,7 @@ class Execution(models.Model):
             models.Index(name="attune_exec_status", fields=["status", "id"]),
             models.Index(name="attune_exec_subtree", fields=["status", "path", "id"]),
             models.Index(name="attune_exec_created", fields=["created_at"]),
-            models.Index(name="attune_exec_kind", fields=["kind", "id"], condition=UNUSUAL_KIND),
+            models.Index(name="attune_exec_kinds", fields=["kind", "id"], condition=_INDEXED_KIND),
             models.Index(name="attune_exec_queue", fields=["queue", "id"], condition=NAMED_QUEUE),
             models.Index(
                 name="attune_exec_batch",

@@ -22,6 +22,9 @@ class Raised:
 
 
 class ActionDriver(Driver):
+    name = "action"
+    has_steps = False
+
     def advance(self, claim: Claim) -> None:
         # There is one already if it ended after it was stopped, or an operator supplied it.
         stored = claim.row.stored_result

@@ -9,7 +9,6 @@ from asgiref.sync import markcoroutinefunction
 
 from executions import clock, values
 from executions.errors import UnstorableValue
-from executions.statuses import Kind
 from workflows.authoring.startable import Startable
 from workflows.context.active import check_bare_call
 from workflows.definitions import callables, registry
@@ -142,7 +141,7 @@ def workflow(
         handle = fulfil.start(42)
     """
     options = Options().but(queue=queue, timeout=timeout, concurrency=concurrency)
-    decorate = functools.partial(define, name=name, kind=Kind.CODE, options=options)
+    decorate = functools.partial(define, name=name, kind="code", options=options)
     return decorate if function is None else decorate(function)
 
 
@@ -194,7 +193,7 @@ def action(
     """
     retry = RetryPolicy.checked(retries, retry_delay, backoff)
     options = Options(retry=retry).but(queue=queue, timeout=timeout, concurrency=concurrency)
-    decorate = functools.partial(define, name=name, kind=Kind.ACTION, options=options)
+    decorate = functools.partial(define, name=name, kind="action", options=options)
     return decorate if function is None else decorate(function)
 
 

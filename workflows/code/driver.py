@@ -16,6 +16,9 @@ from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 
 
 class CodeDriver(Driver):
+    name = "code"
+    takes_signals = True
+
     def advance(self, claim: Claim) -> None:
         threads.watch(_current_workflow)
         asyncio_timeouts.watch()

@@ -6,7 +6,6 @@ from functools import cached_property
 from inspect import Parameter
 from typing import Any, NamedTuple
 
-from executions.statuses import Kind
 from workflows.dataflow.wiring import Wiring
 from workflows.definitions.base import Definition, FunctionDefinition, Options
 from workflows.definitions.signatures import Signature, is_secret
@@ -37,7 +36,7 @@ class DataflowDefinition(Definition):
         max_generations: int,
         max_parallel: int | None,
     ) -> None:
-        super().__init__(ref, Kind.DATAFLOW, options, description)
+        super().__init__(ref, "dataflow", options, description)
         self._module = module
         self.predicate = stop_when if callable(stop_when) else None
         self.max_generations = max_generations

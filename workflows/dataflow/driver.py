@@ -11,6 +11,11 @@ from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 
 
 class DataflowDriver(Driver):
+    name = "dataflow"
+    has_variables = True
+    has_picture = True
+    has_generations = True
+
     def advance(self, claim: Claim) -> None:
         Run(claim).advance()
 

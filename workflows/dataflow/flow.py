@@ -8,7 +8,6 @@ from typing import Any, TypedDict, TypeVar, Unpack, overload
 
 from executions import clock
 from executions.errors import InvalidInput
-from executions.statuses import Kind
 from workflows.authoring.startable import Startable
 from workflows.context.active import check_bare_call
 from workflows.dataflow import questions
@@ -112,7 +111,7 @@ class Dataflow(Startable[..., dict[str, Any]]):
             step_name = _name_of(given, name)
             if not isinstance(given, Startable):
                 options = self._own_options(queue=queue, timeout=timeout, concurrency=concurrency)
-                target = self._own(given, step_name, Kind.ACTION, replace(options, retry=retry))
+                target = self._own(given, step_name, "action", replace(options, retry=retry))
             elif concurrency is not None or given._options.key is not None:
                 raise InvalidInput(f"as a step, {given.ref} takes neither concurrency nor a key")
             else:
@@ -145,7 +144,7 @@ class Dataflow(Startable[..., dict[str, Any]]):
         def decorate(given: F) -> F:
             step_name = _name_of(given, name)
             body = questions.asking(given, step_name, schema, seconds)
-            target = self._own(body, step_name, Kind.CODE, self._own_options())
+            target = self._own(body, step_name, "code", self._own_options())
             self._add(given, step_name, output, after, target)
             return given
 

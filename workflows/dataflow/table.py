@@ -5,9 +5,9 @@ from typing import Any
 
 from executions import values
 from executions.models import Execution
-from executions.statuses import Kind
 from executions.tree import LARGEST_ID
 from workflows.dataflow import waves
+from workflows.engine import kinds
 
 #: How many of a variable's versions a row shows.
 VERSIONS_SHOWN = 10
@@ -17,7 +17,7 @@ Entry = dict[str, Any]
 
 def count(execution: Execution) -> int:
     """How many rows there are: one for the parameters, and one for each committed wave."""
-    if execution.kind != Kind.DATAFLOW:
+    if not kinds.of(execution.kind).has_generations:
         return 0
     return 1 + waves.steps(execution.id).filter(status="succeeded").count()
 
@@ -27,7 +27,7 @@ def generations(execution: Execution, start: int = 0, limit: int = 100) -> list[
 
     An entry of the context whose value is long has only its beginning, as text, and `truncated`.
     """
-    if execution.kind != Kind.DATAFLOW:
+    if not kinds.of(execution.kind).has_generations:
         return []
     end = min(start + limit, LARGEST_ID)
     steps = waves.steps(execution.id).filter(step_id__lte=end)

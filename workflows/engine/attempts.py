@@ -20,14 +20,16 @@ from workflows.errors import ResumeRefused
 
 def fail(lease: Lease, failure: Failure, *, retryable: bool) -> None:
     """For an execution that is running, and whose lease the transaction holds."""
-    # An action that failed while it was paused has had its error kept there.
-    lease.row().filter(kind="action").exclude(stored_result=None).update(stored_result=None)
     execution = lease.row().without_values().get()
+    has_steps = kinds.of(execution.kind).has_steps
+    if not has_steps:
+        # An action that failed while it was paused has had its error kept there.
+        lease.row().exclude(stored_result=None).update(stored_result=None)
     if _is_overdue(execution):
         hand_back(lease, failure.summary)
     elif not (retryable and _retry(execution, Status.FAILED, failure)):
         ending.fail(lease, failure)
-        if execution.kind != "action":
+        if has_steps:
             history.cancel_open_steps([execution.id])
 
 
@@ -85,21 +87,22 @@ def _retry(execution: Execution, status: str, failure: Failure) -> bool:
     delay = policy.delay_after(execution.attempt - execution.attempt_base)
     if delay is None or not _condition_holds(execution, policy, status, failure):
         return False
+    driver = kinds.of(execution.kind)
     if status == Status.TIMEOUT:
         stopped = stopping.cancel_below(execution, failure.summary)
         history.cancel_open_steps(stopped)
-        plan = resuming.Plan(set(stopped if execution.kind != "action" else ()))
+        plan = resuming.Plan(set(stopped if driver.has_steps else ()))
     else:
         execution.status, execution.failed_step_id = Status.FAILED, failure.step_id
         try:
-            rewind = kinds.of(execution.kind).rewind(execution, ResumeRequest())
+            rewind = driver.rewind(execution, ResumeRequest())
             plan = resuming.plan_behind(execution, rewind)
         except ResumeRefused:
             return False
     at = clock.after(delay)
     plan.apply(not_before=at)
     # An action that overran is abandoned, or one that hangs could never be retried.
-    in_flight = status == Status.TIMEOUT and execution.kind != "action" and execution.lease_owner
+    in_flight = status == Status.TIMEOUT and driver.has_steps and execution.lease_owner
     attempts = execution.attempt_base + policy.retries + 1
     ending.retry(execution, failure, at, attempts, bool(in_flight))
     return True

@@ -7,11 +7,11 @@ from django.db import transaction
 from django.db.models import Max
 
 from executions import clock, db, values
-from executions.statuses import Kind
 from executions.text import checked_name, storable
 from workflows import schemas
 from workflows.definitions import registry
 from workflows.definitions.base import Definition, Options
+from workflows.engine import kinds
 from workflows.errors import UnknownWorkflow
 from workflows.models import WorkflowDefinition, statements
 from workflows.schemas import Schema
@@ -37,7 +37,7 @@ class PublishedDefinition(Definition):
 
     def convert(self, data: dict[str, Any], *, ignore_unknown: bool = False) -> dict[str, Any]:
         schema = self.schema | {"additionalProperties": True} if ignore_unknown else self.schema
-        if self.kind == Kind.GRAPH:  # null asks for the default, which the worker fills in
+        if kinds.of(self.kind).null_means_default:  # which the worker fills in
             filled = schemas.defaults_of(schema)
             data = {key: one for key, one in data.items() if one is not None or key not in filled}
         schemas.check(schema, values.plain(data), f"wrong parameters for {self.ref}")

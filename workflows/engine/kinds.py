@@ -1,24 +1,37 @@
-"""The engine asks a kind's driver these questions, none of which needs a claim."""
+"""Each kind of work says on its driver what it can do, and is registered here."""
 
-from functools import cache
-from typing import Any
+from typing import Any, cast
 
-from django.utils.module_loading import import_string
-
+from executions.kinds import KIND_LENGTH, registered
 from executions.lifecycle.ending import Failure
 from executions.models import Execution
 from workflows.engine.pictures import Picture
 from workflows.engine.resume.rewinds import ResumeRequest, Rewind
-
-_DRIVERS = {
-    "action": "workflows.actions.driver.ActionDriver",
-    "code": "workflows.code.driver.CodeDriver",
-    "graph": "workflows.graph.driver.GraphDriver",
-    "dataflow": "workflows.dataflow.driver.DataflowDriver",
-}
+from workflows.errors import LoadError, ResumeRefused
 
 
 class BaseDriver:
+    """All that is asked of a kind outside a claim. A kind subclasses `drivers.Driver`."""
+
+    #: What its definitions and executions store as their `kind`.
+    name = ""
+    #: It is a workflow, with a history and a `WorkflowExecution`. Otherwise it is one call, as an
+    #: action is: `allow_finish` spares it, a timeout abandons it, a graph gives it a default
+    #: timeout, and an operator may supply its result.
+    has_steps = True
+    #: It reads the signals that are sent to it. Otherwise sending one is refused.
+    takes_signals = False
+    #: Cancelling one of its tasks cancels it too.
+    is_cancelled_with_task = False
+    #: A parameter that is given as null gets its default.
+    null_means_default = False
+    #: It keeps `WorkflowExecution.variables`, which the dashboard shows.
+    has_variables = False
+    #: It implements `picture`, so its runs have a Graph tab.
+    has_picture = False
+    #: Its steps are a dataflow's generations, so its runs have a table of them.
+    has_generations = False
+
     def rewind(self, execution: Execution, request: ResumeRequest) -> Rewind:
         """Plan a resume, or raise `ResumeRefused` or `InvalidInput`.
 
@@ -36,7 +49,30 @@ class BaseDriver:
         raise NotImplementedError
 
 
-@cache
+class _Unknown(BaseDriver):
+    def rewind(self, execution: Execution, request: ResumeRequest) -> Rewind:
+        raise ResumeRefused(
+            f"{execution} is of kind {execution.kind}, for which this process has no driver"
+        )
+
+
+_UNKNOWN = _Unknown()
+
+
+def register(driver: BaseDriver) -> None:
+    """Add a kind. Call this in an app's `ready`, so that every process knows it."""
+    name, cls = driver.name, type(driver).__name__
+    if not 0 < len(name) <= KIND_LENGTH:
+        raise LoadError(f"the name of {cls} must have 1 to {KIND_LENGTH} characters, not {name!r}")
+    if (taken := type(registered.get(name, driver))) is not type(driver):
+        raise LoadError(f"the kind {name} is defined twice: by {taken.__name__} and by {cls}")
+    registered[name] = driver
+
+
 def of(kind: str) -> BaseDriver:
-    driver: BaseDriver = import_string(_DRIVERS[kind])()
-    return driver
+    """A kind's driver. For a kind that is not registered, a stand-in that lets it be shown."""
+    return cast(BaseDriver, registered.get(kind, _UNKNOWN))
+
+
+def names() -> list[str]:
+    return list(registered)

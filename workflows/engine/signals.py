@@ -8,9 +8,10 @@ from executions.errors import WrongState
 from executions.fields import from_json_text
 from executions.lifecycle import waiting
 from executions.models import Event
-from executions.statuses import FINAL, Kind
+from executions.statuses import FINAL
 from executions.text import checked_name
 from workflows import schemas
+from workflows.engine import kinds
 from workflows.models import Signal, statements
 
 
@@ -39,8 +40,9 @@ def send(
         root_id, kind, status, key, details = tree.look_up(execution_id, statements.SIGNAL_TARGET)
         if status in FINAL:
             raise WrongState(f"#{execution_id} has ended ({status}), so it takes no signals")
-        if kind != Kind.CODE:
-            raise WrongState(f"#{execution_id} is of kind {kind}; only code receives signals")
+        if not kinds.of(kind).takes_signals:
+            takers = " or ".join(one for one in kinds.names() if kinds.of(one).takes_signals)
+            raise WrongState(f"#{execution_id} is of kind {kind}; only {takers} receives signals")
         asked = from_json_text(details) if key == wait_key(name) else {}
         entry = ledger.entry(execution_id, root_id, Event.Kind.SIGNAL, name, actor=actor)
         if answering is not None:

@@ -8,9 +8,8 @@ from executions import values
 from executions.fields import to_json_text
 from executions.lifecycle import creation
 from executions.lifecycle.creation import Created, Origin, Request
-from executions.statuses import Kind
 from workflows.definitions.base import Definition, Options
-from workflows.engine import catalog
+from workflows.engine import catalog, kinds
 from workflows.models import statements
 
 
@@ -54,7 +53,7 @@ def create(starts: Sequence[Start], origin: Origin) -> list[Created]:
     created = creation.create([start.request for start in starts], origin)
     workflows: dict[Definition, list[int]] = {}
     for start, one in zip(starts, created, strict=True):
-        if one.is_new and start.definition.kind != Kind.ACTION:
+        if one.is_new and kinds.of(start.definition.kind).has_steps:
             workflows.setdefault(start.definition, []).append(one.id)
     for definition, ids in workflows.items():
         _open_workflows(definition, ids)

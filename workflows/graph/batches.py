@@ -11,7 +11,7 @@ from executions.db.sql import Among
 from executions.lifecycle import outcomes
 from executions.lifecycle.outcomes import Outcome
 from executions.models import Execution
-from executions.statuses import FINAL, Kind
+from executions.statuses import FINAL
 from executions.values import references
 from workflows.engine import results as awaited
 from workflows.engine import workflow_tasks
@@ -104,4 +104,4 @@ def _result(child: Outcome, kind: str, milliseconds: int) -> Result:
     returned = values.load(child.stored_result)
     result = results.success(returned, milliseconds)
     # A graph's output_map may have its own say.
-    return result | {"succeeded": returned["succeeded"]} if kind == Kind.GRAPH else result
+    return result | {"succeeded": returned["succeeded"]} if kind == "graph" else result

@@ -3,7 +3,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from executions.statuses import Kind
 from workflows.definitions.base import Definition, Options
 from workflows.graph import parameters
 from workflows.graph.model import Graph
@@ -23,7 +22,7 @@ class GraphDefinition(Definition):
     def __init__(
         self, ref: str, options: Options, description: str, graph: Graph, file: Path, pack: Pack
     ) -> None:
-        super().__init__(ref, Kind.GRAPH, options, description)
+        super().__init__(ref, "graph", options, description)
         schema, self.secret_defaults = parameters.to_publish(graph.parameters)
         self._graph = replace(graph, parameters=schema)
         self._file = file

@@ -8,11 +8,10 @@ from typing import Any
 from executions import clock
 from executions.conf import conf
 from executions.errors import InvalidInput, LimitExceeded
-from executions.statuses import Kind
 from workflows import schemas
 from workflows.definitions.base import Definition, Options
 from workflows.definitions.retries import RetryPolicy
-from workflows.engine import catalog, starting, workflow_tasks
+from workflows.engine import catalog, kinds, starting, workflow_tasks
 from workflows.engine.starting import Start
 from workflows.graph.expressions import functions, templates
 from workflows.graph.expressions.data import ExpressionError, described
@@ -89,7 +88,7 @@ def _ref(task: Task, scope: Scope) -> str:
 def _options(task: Task, definition: Definition, scope: Scope) -> Options:
     own = definition.options
     # Workflows wait for people and timers, so only actions have a timeout by default.
-    default = (conf().TASK_TIMEOUT_SECONDS or None) if definition.kind == Kind.ACTION else None
+    default = None if kinds.of(definition.kind).has_steps else conf().TASK_TIMEOUT_SECONDS or None
     timeouts = (_timeout(task, scope), own.timeout, default)
     return replace(
         own,

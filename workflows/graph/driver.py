@@ -18,6 +18,12 @@ from workflows.graph.turn import Turn
 
 
 class GraphDriver(Driver):
+    name = "graph"
+    is_cancelled_with_task = True
+    null_means_default = True
+    has_variables = True
+    has_picture = True
+
     def advance(self, claim: Claim) -> None:
         state = claim.guard(State, claim.id, claim.row.action_ref)
         if state.flow.tick == 0:

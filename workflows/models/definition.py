@@ -2,9 +2,8 @@ from typing import Self
 
 from django.db import models
 
-from executions import clock
+from executions import clock, kinds
 from executions.fields import JSONTextField, MomentField
-from executions.statuses import Kind
 from executions.text import NAME_LENGTH
 
 
@@ -23,7 +22,7 @@ class WorkflowDefinition(models.Model):
     ref = models.CharField(max_length=NAME_LENGTH)
     version = models.PositiveIntegerField()
     digest = models.CharField(max_length=32)
-    kind = models.CharField(max_length=10, choices=Kind)
+    kind = models.CharField(max_length=kinds.KIND_LENGTH, choices=kinds.choices)
     description = models.TextField(default="")
     published_at = MomentField(default=clock.now)
     #: Queue, timeout, concurrency, retries and cancel policy.

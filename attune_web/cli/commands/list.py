@@ -15,6 +15,7 @@ from attune_web.queries import filters
 from attune_web.text import escape_controls
 from executions import clock
 from executions.models import Execution
+from workflows.engine import kinds
 
 EXAMPLES = """
     {prog} list --status failed,timeout
@@ -27,7 +28,7 @@ HEADINGS = ("ID", "REF", "STATUS", "CREATED", "TOOK", "")
 _FILTERS = {
     "--status": ("status", "S", "one or more, with commas between"),
     "--ref": ("action_ref", "REF", "of this workflow or action"),
-    "--kind": ("kind", "KIND", "action, code, graph or dataflow"),
+    "--kind": ("kind", "KIND", f"one of {', '.join(kinds.names())}"),
     "--queue": ("queue", "Q", "on this queue"),
     "--wait-reason": ("wait_reason", "R", "subworkflow, until, event, user or retry"),
     "--parent": ("parent", "ID", "the children of this execution"),

@@ -12,6 +12,7 @@ from typing import Any
 from django.db.models import QuerySet
 
 from executions.models import Execution
+from workflows.engine import kinds
 from workflows.models import WorkflowStep
 
 Item = Execution | WorkflowStep
@@ -76,7 +77,7 @@ def _open(node: Node, room: int, tight: bool) -> None:
     steps = WorkflowStep.objects.without_values().order_by("step_id")
     children = Execution.objects.without_values().filter(superseded=0).order_by("id")
     sources: list[QuerySet[Any]] = [children.filter(parent=execution_id, parent_step_id=step_id)]
-    if item.kind != "action":
+    if isinstance(item, WorkflowStep) or kinds.of(item.kind).has_steps:
         sources.insert(0, steps.filter(execution=execution_id, parent_step_id=step_id))
     for source in sources:
         chosen, more = _choose(source, room - len(node.children), tight)

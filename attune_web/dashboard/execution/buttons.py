@@ -6,7 +6,8 @@ The operations themselves decide what is allowed.
 from dataclasses import dataclass
 
 from executions.models import Execution
-from executions.statuses import ACTIVE, TRANSITIONS, Kind, Status
+from executions.statuses import ACTIVE, TRANSITIONS, Status
+from workflows.engine import kinds
 from workflows.models import WorkflowStep
 
 _RESUMABLE = TRANSITIONS["reopen"][0]
@@ -25,15 +26,15 @@ class Buttons:
 
 def for_execution(execution: Execution, counts: dict[str, int] | None = None) -> Buttons:
     """`counts` are those of its subtree, itself included."""
-    statuses = counts or {execution.status: 1}
+    statuses, driver = counts or {execution.status: 1}, kinds.of(execution.kind)
     resumable = execution.status in _RESUMABLE and not execution.superseded
     return Buttons(
         pause=any(status in statuses for status in ACTIVE),
         cancel=any(status in statuses for status in (*ACTIVE, Status.PAUSED)),
         resume=resumable,
         rerun=execution.is_final,
-        signal=execution.kind == Kind.CODE and not execution.is_final,
-        supply=resumable and execution.kind == Kind.ACTION,
+        signal=driver.takes_signals and not execution.is_final,
+        supply=resumable and not driver.has_steps,
     )
 
 

@@ -19,7 +19,8 @@ from executions import db, tree, values
 from executions.errors import NotFound
 from executions.lifecycle import unread_signals
 from executions.models import Event, Execution
-from executions.statuses import Kind, WaitReason
+from executions.statuses import WaitReason
+from workflows.engine import kinds
 from workflows.models import WorkflowExecution, WorkflowStep
 
 ATTEMPTS_SHOWN = 10
@@ -61,6 +62,7 @@ class Pane:
         if address.step_id and self.step is None:
             raise NotFound(f"{self.execution} has no step {address.step_id}")
         self.subject: Execution | WorkflowStep = self.step or self.execution
+        self._driver = kinds.of(self.execution.kind)
 
     @cached_property
     def stored(self) -> dict[str, str | None]:
@@ -72,7 +74,7 @@ class Pane:
             own = Execution.objects.filter(id=self.execution.id)
             columns = own.values_list("stored_error", "stored_parameters", "stored_result").get()
         found = dict(zip(("error", "input", "output"), columns, strict=True))
-        if not self.step and self.execution.kind in (Kind.GRAPH, Kind.DATAFLOW):
+        if not self.step and self._driver.has_variables:
             workflow = WorkflowExecution.objects.filter(id=self.execution.id)
             found["variables"] = workflow.values_list("stored_variables", flat=True).first()
         return found
@@ -111,7 +113,7 @@ class Pane:
 
     @cached_property
     def unread_signals(self) -> str:
-        if self.step or not self.execution.is_final or self.execution.kind != Kind.CODE:
+        if self.step or not self.execution.is_final or not self._driver.takes_signals:
             return ""
         return db.read(lambda: unread_signals.warning_for(self.execution.id))
 

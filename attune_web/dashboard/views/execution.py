@@ -17,9 +17,8 @@ from attune_web.queries import filters
 from executions import tree
 from executions.errors import NotFound
 from executions.models import Execution
-from executions.statuses import Kind, WaitReason
-
-_OWN_TABS = {Kind.GRAPH.value: ["graph"], Kind.DATAFLOW.value: ["graph", "generations"]}
+from executions.statuses import WaitReason
+from workflows.engine import kinds
 
 
 @pages.page
@@ -31,7 +30,9 @@ def execution(request: HttpRequest, execution_id: int) -> pages.Page:
     at = request.GET.get("at")
     pane = _pane(top, Address.parse(at) if at else _first_look(top, cause, blocker), reasons)
 
-    tabs = ["tree", *_OWN_TABS.get(top.kind, ()), "logs", "ledger"]
+    driver = kinds.of(top.kind)
+    own = {"graph": driver.has_picture, "generations": driver.has_generations}
+    tabs = ["tree", *filter(own.get, own), "logs", "ledger"]
     tab = request.GET.get("tab", "") if request.GET.get("tab") in tabs else "tree"
     context = {
         "top": top,

@@ -14,7 +14,8 @@ from attune_web.queries import filters, indexes, stats
 from executions import tree
 from executions.errors import InvalidInput
 from executions.models import Execution, ExecutionQuerySet
-from executions.statuses import Kind, Status, WaitReason
+from executions.statuses import Status, WaitReason
+from workflows.engine import kinds
 
 PAGE = 50
 #: Each status's count stops here, and so does its cost.
@@ -52,7 +53,7 @@ class Entry:
 def executions(request: HttpRequest) -> pages.Page:
     context: Context = {
         "refs": lambda: sorted({*tree.refs()[:REFS_OFFERED], request.GET.get("action_ref", "")}),
-        "kinds": Kind.values,
+        "kinds": kinds.names(),
         "waits": _WAITS,
     }
     try:

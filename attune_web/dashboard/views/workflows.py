@@ -18,10 +18,8 @@ from attune_web.dashboard.widgets.graph import layout
 from attune_web.queries import indexes, stats
 from executions.errors import AttuneError, InvalidInput, NotFound
 from executions.models import Execution
-from executions.statuses import Kind
 from workflows.definitions.base import Definition
-from workflows.engine import catalog, operations
-from workflows.engine.drivers import driver_for
+from workflows.engine import catalog, kinds, operations
 from workflows.models import Schedule, WorkerRecord
 from workflows.schedules import controls
 
@@ -33,8 +31,8 @@ RUNS_SHOWN = 10
 def workflows(request: HttpRequest) -> pages.Page:
     text, of_actions = request.GET.get("q", "").casefold(), "actions" in request.GET
     matching = [one for one in catalog.everything() if text in one.ref.casefold()]
-    actions = [one for one in matching if one.kind == Kind.ACTION]
-    others = [one for one in matching if one.kind != Kind.ACTION]
+    actions = [one for one in matching if not kinds.of(one.kind).has_steps]
+    others = [one for one in matching if kinds.of(one.kind).has_steps]
     after = request.GET.get("after", "")
     onward = [one for one in (actions if of_actions else others) if one.ref > after]
     shown = onward[:PAGE]
@@ -55,7 +53,7 @@ def workflows(request: HttpRequest) -> pages.Page:
 @pages.page
 def workflow(request: HttpRequest, ref: str) -> pages.Page:
     definition = _find(ref)
-    picture = definition.graph and driver_for(definition.kind).picture(definition.graph)
+    picture = definition.graph and kinds.of(definition.kind).picture(definition.graph)
     runs = indexes.newest_first(Execution.objects.without_values(), "action_ref", ref)
     workers = WorkerRecord.objects.alive()
     context = {

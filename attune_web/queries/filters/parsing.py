@@ -8,11 +8,19 @@ from rest_framework import ISO_8601, serializers
 
 from executions import tree
 from executions.errors import InvalidInput
-from executions.statuses import Kind, Status, WaitReason
+from executions.statuses import Status, WaitReason
 from executions.text import NAME_LENGTH
 from workflows import schemas
+from workflows.engine import kinds
 
 Conditions = dict[str, Any]
+
+
+class KindField(serializers.ChoiceField):
+    """Each serializer makes its fields anew, so this has the kinds that are registered by then."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(kinds.names(), **options)
 
 
 def id_field(**options: Any) -> serializers.IntegerField:
@@ -43,7 +51,7 @@ class ExecutionFilter(serializers.Serializer[Any]):
 
     status = _any_of(Status.values, "In this status.")
     action_ref = _text("Of this workflow or action.")
-    kind = serializers.ChoiceField(Kind.values, required=False, help_text="Of this kind.")
+    kind = KindField(required=False, help_text="Of this kind.")
     parent = id_field(required=False, help_text="Children of this execution.")  # type: ignore[assignment]
     root = id_field(required=False, help_text="In the tree of this root, itself included.")  # type: ignore[assignment]
     top_level_only = serializers.BooleanField(required=False, help_text="Roots only.")

@@ -11,14 +11,14 @@ from django.db.models import Q
 from attune_web.queries.filters.parsing import Conditions
 from executions import clock, tree
 from executions.models import Execution, ExecutionQuerySet, with_ids
-from executions.models.execution import NAMED_QUEUE, UNUSUAL_KIND
-from executions.statuses import Kind, Status
+from executions.models.execution import NAMED_QUEUE
+from executions.statuses import Status
 from workflows.models import WorkerRecord
 
 #: A search or a time range with at most this many matches reads no other row.
 FEW_MATCHES = 2_000
 
-_COLUMNS = ("action_ref", "kind", "parent", "root", "queue")
+_COLUMNS = ("action_ref", "parent", "root", "queue")
 _TIMES = {"created_after": "created_at__gte", "created_before": "created_at__lt"}
 _SELECTIVE = {"action_ref", "parent", "root", "workflow_execution"}
 
@@ -30,8 +30,8 @@ def narrow(found: ExecutionQuerySet, conditions: Conditions) -> ExecutionQuerySe
         # A negation keeps SQLite from sorting a wide range when it could go down the ids.
         outside = reduce(or_, (~Q(bound) for bound in times.items()))
         found = _by_ids_if_few(found, _ids(Q(**times)), ~outside)
-    if conditions.get("kind") in (Kind.GRAPH, Kind.DATAFLOW):
-        found = found.filter(UNUSUAL_KIND)
+    if "kind" in conditions:
+        found = found.of_kind(conditions["kind"])
     if conditions.get("queue", "default") != "default":
         found = found.filter(NAMED_QUEUE)
     if "status" in conditions and conditions.keys() & _SELECTIVE:

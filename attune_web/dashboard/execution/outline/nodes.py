@@ -14,7 +14,8 @@ from attune_web.dashboard.execution.outline import batches
 from attune_web.dashboard.execution.outline.batches import Batch
 from attune_web.dashboard.execution.outline.levels import NOTABLE, Gap, Level
 from executions.models import Execution, ExecutionQuerySet
-from executions.statuses import LIVE, Kind
+from executions.statuses import LIVE
+from workflows.engine import kinds
 from workflows.models import WorkflowStep
 from workflows.models.step import StepQuerySet
 
@@ -107,7 +108,7 @@ def of_execution(execution: Execution) -> Node:
     return Node(
         Address(execution.id),
         execution,
-        has_steps=annotations["has_steps"] and execution.kind != Kind.ACTION,
+        has_steps=annotations["has_steps"] and kinds.of(execution.kind).has_steps,
         has_unbatched=annotations["has_unbatched"],
     )
 

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from executions.models import Execution
-from executions.statuses import Kind
-from workflows.engine.drivers import driver_for
+from workflows.engine import kinds
 from workflows.engine.pictures import Node, Picture
 from workflows.models import WorkflowExecution, WorkflowStep
 
@@ -19,14 +18,14 @@ def is_traced(run: Execution) -> bool:
 
 def picture(run: Execution, traced: bool) -> Picture | None:
     record = WorkflowExecution.objects.defer("stored_variables").get(id=run.id)
-    found = driver_for(run.kind).picture(record.task_graph, run if traced else None)
+    found = kinds.of(run.kind).picture(record.task_graph, run if traced else None)
     if found is None or traced:
         return found
     return replace(found, nodes=_as_they_stand(found.nodes, run, record))
 
 
 def _as_they_stand(nodes: list[Node], run: Execution, record: WorkflowExecution) -> list[Node]:
-    """By the run's lists of tasks. A graph's newest steps tell more, being named after theirs."""
+    """By the run's lists of tasks. Its newest steps tell more, if they are named after nodes."""
     latest: dict[str, tuple[str, int | None]] = {
         name: (status, None)
         for status, names in (
@@ -37,10 +36,9 @@ def _as_they_stand(nodes: list[Node], run: Execution, record: WorkflowExecution)
         )
         for name in names
     }
-    if run.kind == Kind.GRAPH:
-        steps = WorkflowStep.objects.filter(execution=run).order_by("-step_id")
-        newest = list(steps.values_list("name", "status", "step_id")[:TRACED_STEPS])
-        latest |= {name: (status, step_id) for name, status, step_id in reversed(newest)}
+    steps = WorkflowStep.objects.filter(execution=run).order_by("-step_id")
+    newest = list(steps.values_list("name", "status", "step_id")[:TRACED_STEPS])
+    latest |= {name: (status, step_id) for name, status, step_id in reversed(newest)}
     return [
         Node(node.name, node.caption, *latest[node.name]) if node.name in latest else node
         for node in nodes

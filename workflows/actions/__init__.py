@@ -1,1 +1,1 @@
-"""The driver of actions: one function as one execution."""
+"""An action is one function that runs as one execution."""

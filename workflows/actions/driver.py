@@ -1,3 +1,5 @@
+"""The action driver calls an action's function and stores its result or error."""
+
 from dataclasses import dataclass
 from functools import partial
 from itertools import count

@@ -1,1 +1,1 @@
-"""Dataflows: steps that run whenever the variables that they read have new versions."""
+"""A dataflow's steps run whenever the variables that they read have new versions."""

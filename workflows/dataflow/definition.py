@@ -1,4 +1,4 @@
-"""A dataflow as the registry holds it: its wiring, and the code behind it."""
+"""A dataflow's definition holds its wiring and the code behind each step."""
 
 import inspect
 from collections.abc import Callable

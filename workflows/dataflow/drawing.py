@@ -1,11 +1,11 @@
-"""A dataflow as nodes and edges, coloured by one of its runs."""
+"""A dataflow is drawn as nodes and edges, which one of its runs can colour."""
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from executions.models import Execution
-from workflows.dataflow import waves
+from workflows.dataflow import storage
 from workflows.dataflow.wiring import Wiring
 from workflows.engine import workflow_tasks
 from workflows.engine.pictures import Edge, Node, Picture
@@ -49,15 +49,15 @@ def picture(wiring: Wiring, execution: Execution | None) -> Picture:
 
 def _trace(execution: Execution) -> _Trace:
     trace = _Trace()
-    for version, wave in waves.steps(execution.id).values_list("step_id", "state"):
-        for step, inputs in waves.queue_of(wave):
+    for version, state in storage.steps(execution.id).values_list("step_id", "state"):
+        for step, inputs in storage.queue_of(state):
             trace.runs[step] += 1
             trace.versions[step], trace.statuses[step] = version, "succeeded"
             trace.reads.update((step, name) for name, read in inputs.items() if read)
-        if "added" not in wave:  # only the last can be uncommitted
+        if "added" not in state:  # only the last can be uncommitted
             children = workflow_tasks.of_step(execution.id, version)
             statuses = children.values_list("status", flat=True)
-            for step, status in zip(wave["queue"], statuses, strict=False):
+            for step, status in zip(state["queue"], statuses, strict=False):
                 trace.statuses[step] = _STATUSES.get(status, "waiting")
     return trace
 

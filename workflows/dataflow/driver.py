@@ -1,3 +1,5 @@
+"""The dataflow driver advances, rewinds and draws dataflows."""
+
 from typing import Any
 
 from executions.models import Execution

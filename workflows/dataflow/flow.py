@@ -1,4 +1,4 @@
-"""`Dataflow`, and its decorators."""
+"""Users declare a dataflow with `Dataflow` and its decorators."""
 
 import keyword
 import sys
@@ -46,8 +46,28 @@ class QuestionOptions(_Options, total=False):
 class Dataflow(Startable[..., dict[str, Any]]):
     """Steps that run whenever the variables that they read have new versions.
 
-    `stop_when` is the name of a variable that must exist, or a predicate on the latest values.
-    `max_parallel` limits one generation's step runs, and `concurrency` the dataflow's own runs.
+    Add steps with `step` and questions with `ask`. Run it with `start`, `call` or `map`, as you
+    would a workflow. Its parameters are variables, and its result is the latest value of each.
+
+    Args:
+        name: Its ref, such as "shop.review".
+        stop_when: The name of a variable, to stop once that exists, or a pure function that is
+            given the dict of latest values. With neither, a run completes when no step can run.
+        max_generations: A run that would need more generations fails.
+        max_parallel: The most steps of one generation that run at once.
+        description: Shown with the definition.
+        queue: The queue of its runs, and the default for its steps.
+        timeout: How long a run may take, in seconds or as a `timedelta`.
+        concurrency: The most runs of this dataflow at once.
+
+    Example:
+        count = Dataflow("count", stop_when=lambda values: values.get("n") == 3)
+
+        @count.step(output="n")
+        def plus_one(n: int = 0) -> int:
+            return n + 1
+
+        count.start().result()  # {"n": 3}
     """
 
     definition: DataflowDefinition
@@ -82,6 +102,7 @@ class Dataflow(Startable[..., dict[str, Any]]):
         registry.register(definition)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        """Start it and wait for the latest value of each variable, as `call` does."""
         check_bare_call(self.ref, is_async=False)
         return self.call(*args, **kwargs)
 
@@ -104,7 +125,27 @@ class Dataflow(Startable[..., dict[str, Any]]):
         retry_delay: clock.Duration = 0,
         backoff: Backoff = "constant",
     ) -> Any:
-        """Add a function, which runs as an action, or a workflow, action or dataflow."""
+        """Add a function, which runs as an action, or a workflow, action or dataflow.
+
+        Its parameters read the variables of those names, and a default makes one optional. What
+        it returns is a new version of its output, unless that is None. It is returned unchanged.
+
+        Args:
+            name: The step's name. The default is the function's.
+            output: The variable that it gives. The default is the step's name.
+            after: Steps, as functions or names, that must have completed once before it runs.
+            queue: The queue of its runs.
+            timeout: How long an attempt may take, in seconds or as a `timedelta`.
+            concurrency: The most runs of this step at once. Only for a plain function.
+            retries: How many more attempts follow a failure.
+            retry_delay: The wait before the first retry.
+            backoff: How that wait grows: "constant", "linear" or "exponential".
+
+        Example:
+            @review.step(output="approved", after=[write], retries=2)
+            def judge(draft: str) -> bool:
+                return is_good(draft)
+        """
         retry = RetryPolicy.checked(retries, retry_delay, backoff)
 
         def decorate(given: F) -> F:
@@ -138,7 +179,23 @@ class Dataflow(Startable[..., dict[str, Any]]):
         schema: Any = None,
         timeout: clock.Duration | None = None,
     ) -> Any:
-        """Add a question to a person. The function gives the prompt; the answer is the output."""
+        """Add a question to a person. The function gives the prompt; the answer is the output.
+
+        The function reads variables as a step does. If it returns None, nothing is asked.
+
+        Args:
+            name: The name of the step, and of the signal that answers it. The default is the
+                function's.
+            output: The variable that gets the answer. The default is the step's name.
+            after: Steps, as functions or names, that must have completed once before it asks.
+            schema: A type or JSON Schema that the answer must fit, as for `receive`.
+            timeout: How long to wait for an answer before the step fails.
+
+        Example:
+            @review.ask(output="approved", after=[write], schema=bool)
+            def approve(draft: str) -> str:
+                return f"Publish this? {draft}"
+        """
         seconds = None if timeout is None else clock.seconds(timeout, "timeout")
 
         def decorate(given: F) -> F:

@@ -1,4 +1,4 @@
-"""What a dataflow does next. These are pure functions of versions; they never see a value."""
+"""These pure functions decide from versions alone which steps a dataflow runs next."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class State:
     parameters: list[str]
     #: Each variable in the context.
     latest: Versions
-    #: For each step that has completed, the inputs that it ran on and could be offered again.
+    #: For each step that has completed, the inputs that it ran on and could be given again.
     ran: dict[str, list[Versions]]
 
     @classmethod
@@ -33,7 +33,7 @@ class State:
 
 
 def queue(wiring: Wiring, state: State) -> list[StepRun]:
-    """The wave that gives the next generation."""
+    """The step runs of the next generation."""
     runs = []
     for step in sorted(wiring.steps.values(), key=lambda step: step.feeds_itself):
         inputs = {name: state.latest[name] for name in step.inputs if name in state.latest}
@@ -52,8 +52,8 @@ def retired_by(wiring: Wiring, outputs: Collection[str]) -> list[str]:
     ]
 
 
-def commit(wiring: Wiring, state: State, wave: list[StepRun], outputs: Collection[str]) -> State:
-    """The state after a wave has ended with values for these variables."""
+def commit(wiring: Wiring, state: State, runs: list[StepRun], outputs: Collection[str]) -> State:
+    """The state after these runs have ended with values for these variables."""
     generation, latest = state.generation + 1, dict(state.latest)
     for name in retired_by(wiring, outputs):
         if name in state.parameters:
@@ -65,7 +65,7 @@ def commit(wiring: Wiring, state: State, wave: list[StepRun], outputs: Collectio
     def could_recur(inputs: Versions) -> bool:
         return all(version in (0, latest.get(name)) for name, version in inputs.items())
 
-    ran = state.ran | {step: [*state.ran.get(step, ()), inputs] for step, inputs in wave}
+    ran = state.ran | {step: [*state.ran.get(step, ()), inputs] for step, inputs in runs}
     ran = {step: list(filter(could_recur, tried)) for step, tried in ran.items()}
     return State(generation, state.parameters, latest, ran)
 

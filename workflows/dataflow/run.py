@@ -1,4 +1,4 @@
-"""One claim of a dataflow: it waits for a wave, commits it and starts the next, until the end."""
+"""A run waits for a generation, commits it and starts the next, until it stops."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,10 +13,10 @@ from executions.lifecycle.creation import Origin
 from executions.lifecycle.ending import Failure
 from executions.lifecycle.outcomes import Outcome
 from executions.lifecycle.waiting import Wait
-from workflows.dataflow import rule, waves
+from workflows.dataflow import rule, storage
 from workflows.dataflow.definition import DataflowDefinition
 from workflows.dataflow.rule import State, StepRun
-from workflows.dataflow.waves import Dumped
+from workflows.dataflow.storage import Dumped
 from workflows.engine import history, results, starting, workflow_tasks
 from workflows.engine.claim import Claim
 from workflows.engine.history import Record
@@ -27,17 +27,19 @@ T = TypeVar("T")
 
 
 class Run:
+    """One claim of a dataflow. `current` is the record of the generation that is under way."""
+
     def __init__(self, claim: Claim) -> None:
         self.claim = claim
-        self.wiring = self._read(lambda: waves.wiring_of(claim.id))
+        self.wiring = self._read(lambda: storage.wiring_of(claim.id))
         self.wiring.check_complete()
         self.parameters = self._parameters()
-        self.state, self.wave = self._read(self._where_it_stands)
+        self.state, self.current = self._read(self._where_it_stands)
         wanted = self.state.latest
-        outputs = self._read(lambda: waves.read(claim.id, wanted))
+        outputs = self._read(lambda: storage.read(claim.id, wanted))
         self.latest = self._latest(self.state, outputs)
         self.stored_latest = values.join(self.latest, f"the variables of {self.wiring.name}")
-        #: A wave that has ended, and is written together with whatever comes next.
+        #: A generation that has ended, and is written together with whatever comes next.
         self.unwritten: list[Record] = []
 
     @property
@@ -48,9 +50,9 @@ class Run:
 
     def advance(self) -> None:
         while True:
-            while self.wave:
+            while self.current:
                 with suppress(outcomes.Reopened):
-                    self._conclude(self.wave, self._await(self.wave))
+                    self._conclude(self.current, self._await(self.current))
             try:
                 if queue := self._next_queue():
                     self._start(queue)
@@ -71,11 +73,11 @@ class Run:
         return self.claim.guard(values.split, row.stored_parameters)
 
     def _where_it_stands(self) -> tuple[State, Record | None]:
-        last = waves.steps(self.claim.id).values_list("step_id", "status").last()
+        last = storage.steps(self.claim.id).values_list("step_id", "status").last()
         if last is None or last[1] == "succeeded":
-            return waves.replay(self.claim.id, self.wiring, self.parameters), None
-        [wave] = history.load(self.claim.id, after=last[0] - 1).values()
-        return State(**wave.state["before"]), wave
+            return storage.replay(self.claim.id, self.wiring, self.parameters), None
+        [record] = history.load(self.claim.id, after=last[0] - 1).values()
+        return State(**record.state["before"]), record
 
     def _latest(self, state: State, outputs: Dumped) -> Dumped:
         return {
@@ -121,13 +123,13 @@ class Run:
             "restore it and resume, or rerun"
         )
 
-    # Starting a wave
+    # Starting a generation
 
     def _start(self, queue: list[StepRun]) -> None:
         claim, version = self.claim, self.state.generation + 1
         starts = [self._prepare(run, version) for run in queue]
         origin = Origin(claim.id, version, awaited=True, limit=self.code.max_parallel)
-        wave = Record(
+        record = Record(
             version,
             None,
             WorkflowStep.Kind.GENERATION.value,
@@ -136,15 +138,15 @@ class Run:
             started_at=clock.now(),
             stored_arguments=values.dump(dict(queue)),
             status="waiting",
-            stored_state=to_json_text(waves.opened(queue, self.state)),
+            stored_state=to_json_text(storage.opened(queue, self.state)),
         )
 
         def start() -> None:
             starting.create(starts, origin)
-            self._save(wave, current_tasks=[run.step for run in queue])
+            self._save(record, current_tasks=[run.step for run in queue])
 
         claim.write(start)
-        self.wave, self.unwritten = wave, []
+        self.current, self.unwritten = record, []
 
     def _prepare(self, run: StepRun, version: int) -> starting.Start:
         target = self.code.targets.get(run.step) or self._lacks_code(f"the step {run.step}")
@@ -156,53 +158,53 @@ class Run:
         start.request.parameters = values.join(inputs, f"the input of {definition.ref}")
         return start
 
-    # Ending a wave
+    # Ending a generation
 
-    def _await(self, wave: Record) -> list[Outcome]:
-        claim, names = self.claim, list(wave.state["queue"])
+    def _await(self, record: Record) -> list[Outcome]:
+        claim, names = self.claim, list(record.state["queue"])
 
         def look() -> list[Outcome] | Wait:
-            if (found := outcomes.of_batch(claim.id, wave.step_id)) is not None:
+            if (found := outcomes.of_batch(claim.id, record.step_id)) is not None:
                 return found
             if len(names) > 1:
                 return Wait.children(len(names))
-            children = workflow_tasks.of_step(claim.id, wave.step_id)
+            children = workflow_tasks.of_step(claim.id, record.step_id)
             return Wait.child(*children.values_list("id", "action_ref")[0])
 
         while isinstance(found := self._read(look), Wait):
-            if wave.status != "waiting" or wave.stored_error:  # it was stopped, and is resumed
-                wave = wave.open_as("waiting")._replace(stored_error=None, error_summary="")
-                self._write(wave, current_tasks=names)
+            if record.status != "waiting" or record.stored_error:  # it was stopped, and is resumed
+                record = record.open_as("waiting")._replace(stored_error=None, error_summary="")
+                self._write(record, current_tasks=names)
             claim.park(found, linger=True)
         return found
 
-    def _conclude(self, wave: Record, found: list[Outcome]) -> None:
-        wiring, stored, version = self.wiring, wave.state, wave.step_id
+    def _conclude(self, record: Record, found: list[Outcome]) -> None:
+        wiring, stored, version = self.wiring, record.state, record.step_id
         by_step = dict(zip(stored["queue"], found, strict=True))
         if failed := results.first_failed(found):
-            self._fail(wave, by_step, results.failure(failed), failed.cause_id)
-        outputs = waves.outputs_of(wiring, self.claim.guard(waves.results_of, by_step))
-        state = rule.commit(wiring, self.state, waves.queue_of(stored), outputs)
+            self._fail(record, by_step, results.failure(failed), failed.cause_id)
+        outputs = storage.outputs_of(wiring, self.claim.guard(storage.results_of, by_step))
+        state = rule.commit(wiring, self.state, storage.queue_of(stored), outputs)
         latest = self._latest(state, self.latest | outputs)
         try:
             stored_latest = values.join(latest, f"the variables of {wiring.name}")
         except LimitExceeded as error:
-            self._fail(wave, by_step, error, None)
-        changes = to_json_text(waves.committed(wiring, stored, version, outputs))
-        done = wave.succeeded(values.join(outputs, wave.name))._replace(stored_state=changes)
+            self._fail(record, by_step, error, None)
+        changes = to_json_text(storage.committed(wiring, stored, version, outputs))
+        done = record.succeeded(values.join(outputs, record.name))._replace(stored_state=changes)
         self.state, self.latest, self.stored_latest = state, latest, stored_latest
-        self.wave, self.unwritten = None, [done]
+        self.current, self.unwritten = None, [done]
 
     def _fail(
-        self, wave: Record, by_step: dict[str, Outcome], error: Exception, cause_id: int | None
+        self, record: Record, by_step: dict[str, Outcome], error: Exception, cause_id: int | None
     ) -> NoReturn:
-        claim, failure = self.claim, Failure.of(error, step_id=wave.step_id, cause_id=cause_id)
+        claim, failure = self.claim, Failure.of(error, step_id=record.step_id, cause_id=cause_id)
         failed = [name for name, outcome in by_step.items() if outcome.status != "completed"]
         completed = [name for name in {**self.state.ran, **by_step} if name not in failed]
 
         def notice() -> None:
-            outcomes.notice(claim.id, wave.step_id, list(by_step.values()))
-            self._save(wave.failed(failure), completed_tasks=completed, failed_tasks=failed)
+            outcomes.notice(claim.id, record.step_id, list(by_step.values()))
+            self._save(record.failed(failure), completed_tasks=completed, failed_tasks=failed)
 
         claim.write(notice)
         claim.fail(failure)

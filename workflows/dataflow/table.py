@@ -1,4 +1,4 @@
-"""A run's table of generations, as plain data with secrets masked. It needs none of the code."""
+"""A run's table of generations is read from the database as plain data, with secrets masked."""
 
 from collections import deque
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from executions import values
 from executions.models import Execution
 from executions.tree import LARGEST_ID
-from workflows.dataflow import waves
+from workflows.dataflow import storage
 from workflows.engine import kinds
 
 #: How many of a variable's versions a row shows.
@@ -16,10 +16,10 @@ Entry = dict[str, Any]
 
 
 def count(execution: Execution) -> int:
-    """How many rows there are: one for the parameters, and one for each committed wave."""
+    """How many rows there are: one for the parameters, and one for each committed generation."""
     if not kinds.of(execution.kind).has_generations:
         return 0
-    return 1 + waves.steps(execution.id).filter(status="succeeded").count()
+    return 1 + storage.steps(execution.id).filter(status="succeeded").count()
 
 
 def generations(execution: Execution, start: int = 0, limit: int = 100) -> list[dict[str, Any]]:
@@ -30,20 +30,20 @@ def generations(execution: Execution, start: int = 0, limit: int = 100) -> list[
     if not kinds.of(execution.kind).has_generations:
         return []
     end = min(start + limit, LARGEST_ID)
-    steps = waves.steps(execution.id).filter(step_id__lte=end)
-    stored: list[waves.Wave] = [*steps.values_list("state", flat=True), {"queue": {}}]
-    context = _Context(waves.entries(values.split(execution.stored_parameters), 0))
+    steps = storage.steps(execution.id).filter(step_id__lte=end)
+    stored: list[storage.Stored] = [*steps.values_list("state", flat=True), {"queue": {}}]
+    context = _Context(storage.entries(values.split(execution.stored_parameters), 0))
     rows = []
-    for generation, wave in zip(range(end), stored, strict=False):
+    for generation, state in zip(range(end), stored, strict=False):
         if generation >= start:
             queue = [
                 {"step": step, "version": generation + 1, "inputs": inputs}
-                for step, inputs in waves.queue_of(wave)
+                for step, inputs in storage.queue_of(state)
             ]
             rows.append({"generation": generation, "context": context.entries(), "queue": queue})
-        if "added" not in wave:
+        if "added" not in state:
             break
-        context.change(wave["retired"], wave["added"])
+        context.change(state["retired"], state["added"])
     return rows
 
 
@@ -54,9 +54,9 @@ class _Context:
 
     def change(self, retired: list[str], added: list[Entry]) -> None:
         self._versions.update((name, self._fresh(name)) for name in retired)
-        for place, entry in enumerate(added):
+        for position, entry in enumerate(added):
             versions = self._versions.setdefault(entry["name"], self._fresh(entry["name"]))
-            versions.append((entry["version"], place, entry))
+            versions.append((entry["version"], position, entry))
 
     def entries(self) -> list[Entry]:
         """By version, and within one in declaration order."""

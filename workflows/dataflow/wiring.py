@@ -1,4 +1,4 @@
-"""A dataflow's steps and variables as plain data, which each run copies and then follows."""
+"""The wiring is a dataflow's steps and variables as plain data, which each run copies."""
 
 from dataclasses import asdict, dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter

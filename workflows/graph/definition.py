@@ -1,3 +1,5 @@
+"""A graph's definition holds the graph that a file gave, and its pack's configuration."""
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A graph as nodes and edges."""
+"""A graph is drawn as nodes and edges, which one of its runs can colour."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from executions.models import Execution
 from workflows.engine.pictures import Edge, Node, Picture
 from workflows.graph.model import Graph, Task
-from workflows.graph.shape import Shape
+from workflows.graph.routing.topology import Topology
 from workflows.models import WorkflowExecution, WorkflowStep
 
 
@@ -27,10 +27,10 @@ def picture(graph: Graph, execution: Execution | None) -> Picture:
         Node(name, _caption(task), statuses.get(name), step_ids.get(name), runs[name])
         for name, task in graph.tasks.items()
     ]
-    shape = Shape(graph.tasks)
+    topology = Topology(graph.tasks)
     edges = []
     for name, task in graph.tasks.items():
-        edges += [Edge(name, member, taken=runs[name] > 0) for member in shape.entries(name)]
+        edges += [Edge(name, member, taken=runs[name] > 0) for member in topology.entries(name)]
         edges += [Edge(name, to, label, (name, to) in taken) for to, label in _labelled(task)]
     return Picture(nodes, edges)
 

@@ -1,3 +1,5 @@
+"""The graph driver advances, rewinds and draws task graphs."""
+
 from functools import partial
 from typing import Any
 
@@ -10,11 +12,12 @@ from workflows.engine.claim import Claim
 from workflows.engine.drivers import Driver
 from workflows.engine.pictures import Picture
 from workflows.engine.resume.rewinds import ResumeRequest, Rewind
-from workflows.graph import drawing, ending, results, rewinding
+from workflows.graph import drawing, rewinding
 from workflows.graph.expressions import templates
 from workflows.graph.model import Graph
-from workflows.graph.state import State
-from workflows.graph.turn import Turn
+from workflows.graph.running import ending, results
+from workflows.graph.running.decision import Decision
+from workflows.graph.running.state import State
 
 
 class GraphDriver(Driver):
@@ -26,22 +29,22 @@ class GraphDriver(Driver):
 
     def advance(self, claim: Claim) -> None:
         state = claim.guard(State, claim.id, claim.row.action_ref)
-        if state.flow.tick == 0:
+        if state.router.tick == 0:
             claim.guard(state.check_parameters)
         while True:
-            turn = Turn(state, claim.row.pass_number)
+            decision = Decision(state, claim.row.pass_number)
             try:
-                claim.guard(turn.work_out)
-                if turn.has_changes:
-                    claim.write(partial(turn.commit, claim.lease))
+                claim.guard(decision.make)
+                if decision.has_changes:
+                    claim.write(partial(decision.commit, claim.lease))
                     state.saved()
             except outcomes.Reopened:
                 state = claim.guard(State, claim.id, claim.row.action_ref)
                 continue
-            if not state.flow.running:
+            if not state.router.running:
                 break
-            claim.park(turn.wait(), linger=True)
-        if failure := claim.guard(turn.unhandled):
+            claim.park(decision.wait(), linger=True)
+        if failure := claim.guard(decision.unhandled):
             ending.fail(claim, failure)
         else:
             claim.guard(ending.complete, claim, state)

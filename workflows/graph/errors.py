@@ -1,3 +1,5 @@
+"""A task graph fails with one of these errors."""
+
 from executions.errors import AttuneError
 
 

@@ -1,4 +1,4 @@
-"""A graph that has been read and checked. As plain data, it is what each run keeps a copy of."""
+"""These classes hold a checked graph, which each run copies as plain data."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Self
@@ -12,7 +12,7 @@ class Transition:
     #: Pairs of a variable's name and its template, in order.
     publish: list[list[Any]] = field(default_factory=list)
     do: list[str] = field(default_factory=list)
-    #: For an else: the places of the earlier transitions, none of which may have fired.
+    #: For an else: the indexes of the earlier transitions, none of which may have fired.
     unless: list[int] | None = None
     label: str = ""
 
@@ -66,5 +66,5 @@ class Graph:
         fields: dict[str, Any] = data | {"tasks": tasks}
         return cls(**fields)
 
-    def place_of(self, task: str) -> str:
+    def location_of(self, task: str) -> str:
         return f"{self.file}:{self.tasks[task].line}: task {task}"

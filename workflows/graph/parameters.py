@@ -1,4 +1,4 @@
-"""A graph's parameters: defaults filled in, checked, and secrets marked."""
+"""A graph's parameters get their defaults, are checked, and have their secrets marked."""
 
 from typing import Any
 

@@ -1,8 +1,4 @@
-"""Takes a run back, for a resume or a retry. This needs the database alone, and no YAML file.
-
-Each step records when it began and ended and where it led. Going back withdraws some of that, and
-then replays the rest to find where the run stands.
-"""
+"""A resume or retry takes a graph's run back to a task, with no need of its YAML file."""
 
 from functools import partial
 from typing import Any
@@ -14,9 +10,9 @@ from executions.values import secrets
 from workflows.engine import history, workflow_tasks
 from workflows.engine.resume import passes, return_points
 from workflows.engine.resume.rewinds import ResumeRequest, Rewind
-from workflows.graph import results
-from workflows.graph.flow import Branch, Flow, is_unhandled
-from workflows.graph.state import State
+from workflows.graph.routing.router import Branch, Router, is_unhandled
+from workflows.graph.running import results
+from workflows.graph.running.state import State
 from workflows.models import WorkflowStep
 
 #: The state of each step in force, by its id.
@@ -26,6 +22,9 @@ _OF_THE_ENDING = ("ended", "outcome", "targets", "publishes", "supplied", "cause
 
 
 def plan(execution: Execution, request: ResumeRequest) -> Rewind:
+    """Each step records when it began and ended, and where it led. Going back withdraws some of
+    that, and then replays the rest to find where the run stands.
+    """
     steps = _steps(execution)
     chosen = return_points.choose(execution, request)
     supplied = None if request.result is None else chosen
@@ -109,19 +108,19 @@ def _supply(execution: Execution, state: State, step: WorkflowStep, given: Any) 
 
 
 def _replay(state: State, steps: Steps) -> None:
-    flow = state.flow = Flow(state.flow.shape)
+    router = state.router = Router(state.router.topology)
     variables = dict(state.graph.vars)
     events = [(one["began"], False, step_id) for step_id, one in steps.items()]
     events += [(one["ended"], True, step_id) for step_id, one in steps.items() if "ended" in one]
     for tick, is_ending, step_id in sorted(events):
         one = steps[step_id]
         if is_ending:
-            flow.end(step_id, one["outcome"], one["targets"])
+            router.end(step_id, one["outcome"], one["targets"])
             if one["publishes"]:
                 variables |= state.result_of(step_id)[results.PUBLISHED]
         else:
-            flow.begin(step_id, Branch(**one["branch"]))
-        flow.tick = tick
+            router.begin(step_id, Branch.from_data(one["branch"]))
+        router.tick = tick
     state.set_variables(variables)
 
 

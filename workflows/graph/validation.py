@@ -1,8 +1,4 @@
-"""Checks YAML files without registering or running anything.
-
-What it finds beyond loading is only a warning: another worker may have other code, a caller may
-give an undeclared parameter, and a branch may never be taken.
-"""
+"""Validation checks YAML files without registering or running anything."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,7 +13,11 @@ __all__ = ["Problem", "validate"]
 
 
 def validate(paths: Iterable[str | Path]) -> list[Problem]:
-    """Every error and warning in these files and folders, by file and line."""
+    """Every error and warning in these files and folders, by file and line.
+
+    What it finds beyond loading is only a warning: another worker may have other code, a caller
+    may give an undeclared parameter, and a branch may never be taken.
+    """
     paths = list(paths)
     library = Library(paths)
     known = {definition.ref: definition for definition in registry.everything()}

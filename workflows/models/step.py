@@ -48,7 +48,7 @@ class WorkflowStep(models.Model):
         #: A cancel, pause, resume or send.
         OPERATION = "operation"
         PATCH = "patch"
-        #: One run of a graph's task, and one wave of a dataflow.
+        #: One run of a graph's task, and one generation of a dataflow.
         TASK = "task"
         GENERATION = "generation"
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from executions import values
 from executions.models import Execution
 from executions.text import storable
-from workflows.dataflow import table, waves
+from workflows.dataflow import storage, table
 
 PAGE = 20
 CONTEXT_SHOWN = 40
@@ -57,7 +57,7 @@ class Page:
 
 def page(run: Execution, start: int | None) -> Page:
     """The newest generations, unless `start` says otherwise."""
-    committed = waves.steps(run.id).filter(status="succeeded").values_list("step_id", flat=True)
+    committed = storage.steps(run.id).filter(status="succeeded").values_list("step_id", flat=True)
     total = 1 + (committed.last() or 0)
     last_start = max(0, total - PAGE)
     start = last_start if start is None else min(start, last_start)
@@ -79,16 +79,16 @@ def excerpt(text: str, previous: str) -> str:
 
 def _changes(run: Execution, start: int) -> list[dict[str, Any]]:
     """Rows like the table's, whose context is only what that generation added."""
-    steps = waves.steps(run.id).filter(step_id__range=(start, start + PAGE))
+    steps = storage.steps(run.id).filter(step_id__range=(start, start + PAGE))
     stored: list[dict[str, Any]] = [*steps.values_list("state", flat=True), {"queue": {}}]
     return [
         {
             "generation": generation,
-            "context": wave["added"],
-            "queue": [one._asdict() for one in waves.queue_of(following)],
+            "context": state["added"],
+            "queue": [one._asdict() for one in storage.queue_of(following)],
         }
-        for generation, (wave, following) in enumerate(pairwise(stored[: PAGE + 1]), start)
-        if "added" in wave
+        for generation, (state, following) in enumerate(pairwise(stored[: PAGE + 1]), start)
+        if "added" in state
     ]
 
 
@@ -116,7 +116,7 @@ def _excerpts(run: Execution, entries: list[table.Entry]) -> dict[Key, str]:
 def _whole(run: Execution, versions: set[int]) -> dict[int, dict[str, Any]]:
     """The values of each version by name, except for those kept as artifacts."""
     newest = sorted(versions)[-READ_WHOLE:]
-    steps = waves.steps(run.id).filter(step_id__in=newest)
+    steps = storage.steps(run.id).filter(step_id__in=newest)
     stored = dict(steps.values_list("step_id", "stored_result"))
     if 0 in newest:
         stored[0] = run.stored_parameters

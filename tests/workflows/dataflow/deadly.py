@@ -1,4 +1,4 @@
-"""A loop that kills its worker once at each place where it could: in a step, and between waves."""
+"""A loop that kills its worker once wherever it could: in a step, and between generations."""
 
 import os
 import signal
@@ -24,7 +24,7 @@ count = Dataflow("deadly.count", stop_when=is_done)
 
 @count.step(output="a")
 def plus_one(a=0):
-    die_once(f"in wave {a + 1}")
+    die_once(f"in generation {a + 1}")
     return a + 1
 
 

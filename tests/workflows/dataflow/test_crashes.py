@@ -32,7 +32,7 @@ def test_killing_the_worker_in_every_generation_leaves_the_same_table(spawn, mon
 
     assert sorted(mark.name for mark in tmp_path.iterdir()) == [
         *(f"before committing {generation}" for generation in range(4)),
-        *(f"in wave {generation}" for generation in range(1, 4)),
+        *(f"in generation {generation}" for generation in range(1, 4)),
     ]
     assert handle.result() == undisturbed.result()
     assert cells(handle) == cells(undisturbed)

@@ -49,7 +49,7 @@ def broken_run(diamond, *names):
     return handle
 
 
-def test_a_failed_step_fails_the_run_once_its_wave_has_ended(diamond, either_worker):
+def test_a_failed_step_fails_the_run_once_its_generation_has_ended(diamond, either_worker):
     handle = broken_run(diamond, "left")
 
     _, left, right = children(handle)
@@ -195,7 +195,7 @@ def napping():
 
 
 @pytest.mark.parametrize(
-    ("stop", "own", "wave"),
+    ("stop", "own", "generation"),
     [
         (lambda handle, attune: handle.cancel(), "cancelled", "cancelled"),
         (lambda handle, attune: handle.pause(), "paused", "waiting"),
@@ -204,12 +204,12 @@ def napping():
     ],
     ids=["cancel", "pause", "timeout", "cancel a step"],
 )
-def test_a_stopped_run_carries_on_in_the_same_wave(napping, attune, stop, own, wave):
+def test_a_stopped_run_carries_on_in_the_same_generation(napping, attune, stop, own, generation):
     handle = napping.start(seconds=150)
     attune.advance(60)
     stop(handle, attune)
     attune.run_until_idle()
-    assert (status(handle), steps(handle, "status")) == (own, ["succeeded", wave])
+    assert (status(handle), steps(handle, "status")) == (own, ["succeeded", generation])
     assert children(handle)[1].status in ("cancelled", "paused")
 
     handle.resume()

@@ -22,7 +22,7 @@ def step(name, reads="", after=""):
 
 
 def play(wiring, *outputs, parameters=""):
-    """The state after one wave for each of `outputs`, which names the variables that it gave."""
+    """The state after one generation for each of `outputs`, the variables that it gave."""
     state = State.initial(parameters.split())
     for names in outputs:
         state = rule.commit(wiring, state, rule.queue(wiring, state), names.split())
@@ -96,14 +96,14 @@ def test_it_agrees_with_a_model_that_forgets_nothing(wiring, parameters, random)
             if all(name in latest for name, required in one.inputs.items() if required)
             and set(one.after) <= {name for name, _ in history}
         ]
-        wave = rule.queue(wiring, state)
+        queued = rule.queue(wiring, state)
         assert state.latest == latest
-        assert dict(wave) == dict(run for run in offered if run not in history)
+        assert dict(queued) == dict(run for run in offered if run not in history)
 
-        history += wave
-        gave = [run.step for run in wave if random.random() < 0.8]
+        history += queued
+        gave = [run.step for run in queued if random.random() < 0.8]
         for one in steps.values():
             if any(name in one.after and name.lower() in one.inputs for name in gave):
                 context = {(name, v) for name, v in context if name != one.output or v == 0}
         context |= {(name.lower(), version) for name in gave}
-        state = rule.commit(wiring, state, wave, [name.lower() for name in gave])
+        state = rule.commit(wiring, state, queued, [name.lower() for name in gave])

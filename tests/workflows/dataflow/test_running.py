@@ -93,7 +93,7 @@ def test_values_keep_their_types_and_no_reader_can_change_them(attune):
     assert flow() == {"a": [(Decimal("1.10"), b"\x00")], "b": (Decimal("1.10"), b"\x00")}
 
 
-def test_a_wave_runs_in_parallel(worker):
+def test_a_generation_runs_in_parallel(worker):
     flow, together = Dataflow("flow"), threading.Barrier(3, timeout=20)
     for name in "abc":
         flow.step(lambda: together.wait(), name=name)
@@ -101,7 +101,7 @@ def test_a_wave_runs_in_parallel(worker):
     assert sorted(flow().values()) == [0, 1, 2]
 
 
-def test_max_parallel_holds_the_rest_of_a_wave_back(attune):
+def test_max_parallel_holds_the_rest_of_a_generation_back(attune):
     @workflow
     def nap():
         sleep(10)
@@ -124,8 +124,8 @@ def test_the_order_in_which_steps_end_does_not_change_the_table(worker):
             # Each waits until the one before it in `order` has been recorded as ended.
             mine = row(get(current().execution_id))
             before = order[: order.index(name)]
-            wave = mine.parent.children.filter(parent_step_id=mine.parent_step_id)
-            eventually(lambda: wave.filter(status="completed").count() == len(before))
+            siblings = mine.parent.children.filter(parent_step_id=mine.parent_step_id)
+            eventually(lambda: siblings.filter(status="completed").count() == len(before))
             return a + b + c + weight
 
         flow.step(step, name=name)
@@ -137,8 +137,8 @@ def test_the_order_in_which_steps_end_does_not_change_the_table(worker):
         order[:] = names
         handle = flow.start()
         handle.result(30)
-        first_wave = sorted(children(handle)[:3], key=lambda one: one.ended_at)
-        assert [one.workflow_task["task_name"] for one in first_wave] == order
+        first_generation = sorted(children(handle)[:3], key=lambda one: one.ended_at)
+        assert [one.workflow_task["task_name"] for one in first_generation] == order
         tables.append(cells(handle))
 
     assert tables[0] == tables[1]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from workflows.graph.expressions import functions, templates
 from workflows.graph.expressions.data import ExpressionError
-from workflows.graph.scope import Scope
+from workflows.graph.expressions.scope import Scope
 
 FACTS = SimpleNamespace(
     parameters={"items": [1, 2], "name": "Zoë", "none": None, "a-b": 1, "in": 2, "été": 3},

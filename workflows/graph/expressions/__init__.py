@@ -1,1 +1,1 @@
-"""The language of `{{ }}`: it sees plain JSON data, and nothing else of Python."""
+"""Expressions in `{{ }}` see plain JSON data, and nothing else of Python."""

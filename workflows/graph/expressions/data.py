@@ -1,4 +1,4 @@
-"""The values of the language, which are JSON's, and the rules that they share."""
+"""Expressions work on JSON's values, by the rules in this module."""
 
 import json
 from collections.abc import Hashable, Mapping

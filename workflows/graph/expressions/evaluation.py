@@ -1,4 +1,4 @@
-"""Evaluates a parsed expression. A dot looks up a key, and never a Python attribute."""
+"""The evaluator walks a parsed expression, where a dot looks up a key and never an attribute."""
 
 from collections.abc import Mapping
 from itertools import islice

@@ -1,4 +1,4 @@
-"""Every function that an expression may call."""
+"""These are all the functions that an expression may call."""
 
 import math
 from collections.abc import Callable
@@ -33,12 +33,12 @@ def check_call(name: str, count: int) -> None:
 
 def call(name: str, arguments: list[Any], budget: Budget) -> Any:
     kinds, function = _FUNCTIONS[name]
-    for place, (kind, given) in enumerate(zip(kinds.split(), arguments, strict=False), 1):
+    for position, (kind, given) in enumerate(zip(kinds.split(), arguments, strict=False), 1):
         allowed = kind.rstrip("?").split("|")
         is_integer = "integer" in allowed and type(given) is int
         if not (is_integer or "any" in allowed or type_of(given) in allowed):
             raise ExpressionError(
-                f"argument {place} of {name}() must be of type {' or '.join(allowed)}, "
+                f"argument {position} of {name}() must be of type {' or '.join(allowed)}, "
                 f"not {described(given)}"
             )
     if name in _GROWTH:

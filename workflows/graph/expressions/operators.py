@@ -1,4 +1,4 @@
-"""The binary operators, other than `and` and `or`."""
+"""These are the binary operators, other than `and` and `or`."""
 
 import math
 import operator

@@ -1,4 +1,4 @@
-"""What an expression would read, as far as shows without evaluating it."""
+"""These functions find the names that an expression reads, without evaluating it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

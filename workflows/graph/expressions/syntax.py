@@ -1,4 +1,4 @@
-"""The grammar, and what is checked without evaluating anything."""
+"""The parser checks an expression against the grammar, without evaluating it."""
 
 import re
 from functools import cache, lru_cache

@@ -1,4 +1,4 @@
-"""Strings with `{{ }}` in them. Only a file's own text is rendered, and never what it yields."""
+"""A template is a string with `{{ }}` in it, and what it yields is never rendered again."""
 
 import re
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""From YAML files to definitions, or to problems that name a file and a line."""
+"""These modules read YAML files into definitions, or into problems with a file and a line."""

@@ -1,4 +1,4 @@
-"""YAML 1.2 as JSON data that remembers its lines. Keys are text, and so are `no` and dates."""
+"""A document is YAML 1.2 as JSON data with line numbers, where keys, `no` and dates are text."""
 
 import math
 import re
@@ -81,9 +81,9 @@ def _explain(error: MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
         return index + 1, "a tab is not allowed here; use spaces"
     if _UNQUOTED.match(line):
         return index + 1, _QUOTE_IT
-    for place in range(max(index - 1, 0), index + 1):
-        if re.search(r"^ *-?\xa0|:\xa0", lines[place]):
-            return place + 1, "a no-break space stands where YAML needs a plain one"
+    for near in range(max(index - 1, 0), index + 1):
+        if re.search(r"^ *-?\xa0|:\xa0", lines[near]):
+            return near + 1, "a no-break space stands where YAML needs a plain one"
     if line.startswith("```"):
         return index + 1, "this is a Markdown fence; keep only the YAML inside it"
     context = ""

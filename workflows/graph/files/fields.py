@@ -1,4 +1,4 @@
-"""Reads the keys of one mapping. What is wrong is reported, and reading goes on without it."""
+"""`Fields` reads the keys of one mapping, reports what is wrong and carries on without it."""
 
 import re
 from collections.abc import Collection, Iterator

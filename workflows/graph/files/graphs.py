@@ -1,4 +1,4 @@
-"""Reads a graph file, and checks what its tasks make together."""
+"""A graph file is read here, and its tasks are checked as a whole."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from workflows.graph.files.fields import Fields
 from workflows.graph.files.metadata import KEYS as METADATA_KEYS
 from workflows.graph.files.problems import Report
 from workflows.graph.model import Graph, Task
-from workflows.graph.shape import Shape
+from workflows.graph.routing.topology import Topology
 
 _KEYS = ("version", "tasks", "vars", "output_map", "cancellation_policy", *METADATA_KEYS)
 
@@ -28,13 +28,13 @@ def read(fields: Fields) -> GraphFile:
     if (version := fields.text("version", 50)) == "":
         fields.error("version", "version must not be empty")
     found: dict[str, Task] = {}
-    places: dict[str, Fields] = {}
+    fields_of: dict[str, Fields] = {}
     for task, own in tasks.read(fields):
         if task.name in found:
             own.error("name", f"the task on line {found[task.name].line} has the same name")
         else:
-            found[task.name], places[task.name] = task, own
-    _check_shape(Shape(found), fields, places)
+            found[task.name], fields_of[task.name] = task, own
+    _check_topology(Topology(found), fields, fields_of)
     variables, outputs = fields.mapping("vars"), fields.mapping("output_map")
     output_map = {}
     if outputs:
@@ -49,7 +49,7 @@ def read(fields: Fields) -> GraphFile:
         ),
         fields.choice("cancellation_policy", ("allow_finish", "cancel_running")),
         [
-            (task.action, places[name])
+            (task.action, fields_of[name])
             for name, task in found.items()
             if task.action and not is_template(task.action)
         ],
@@ -57,21 +57,21 @@ def read(fields: Fields) -> GraphFile:
     )
 
 
-def _check_shape(shape: Shape, top: Fields, places: dict[str, Fields]) -> None:
-    groups = dict.fromkeys(task.group for task in shape.tasks.values())
-    closed = [group for group in groups if not shape.entries(group)]
+def _check_topology(topology: Topology, top: Fields, fields_of: dict[str, Fields]) -> None:
+    groups = dict.fromkeys(task.group for task in topology.tasks.values())
+    closed = [group for group in groups if not topology.entries(group)]
     for group in closed:
-        (top if group is None else places[group]).error(
+        (top if group is None else fields_of[group]).error(
             "tasks",
             "there is no entry task: a transition names every task, so none would start; "
             "add one that leads into the loop",
         )
-    reached = shape.downstream(shape.entries())
-    for name, task in shape.tasks.items():
+    reached = topology.downstream(topology.entries())
+    for name, task in topology.tasks.items():
         if name not in reached and not closed:
-            places[name].warn(None, "no entry task leads to it, so it never runs")
-        count = len(shape.sources[name])
+            fields_of[name].warn(None, "no entry task leads to it, so it never runs")
+        count = len(topology.sources[name])
         if task.join != "all" and task.join > max(count, 1):
-            places[name].error(
+            fields_of[name].error(
                 "join", f"join: {task.join} can never be met: at most {count} can arrive"
             )

@@ -1,4 +1,4 @@
-"""Warns of a task's `input` that does not fit the parameters of its action."""
+"""Validation warns of a task's `input` that does not fit the parameters of its action."""
 
 from collections.abc import Collection, Iterable
 

@@ -1,4 +1,4 @@
-"""Finds the workflows among YAML files: single files, and pairs of an action and its graph."""
+"""The library finds workflows in single YAML files, and in pairs of an action and its graph."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""What an action file says about a workflow. A graph file may say the same itself."""
+"""Metadata is what an action file, or the graph file itself, says about a workflow."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Warns of expressions that read a name, or a key of one, which no run of the graph provides."""
+"""Validation warns of expressions that read a name or key which no run of the graph provides."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -7,10 +7,10 @@ from typing import Any
 from workflows.graph.expressions import reading, syntax
 from workflows.graph.expressions.data import ExpressionError
 from workflows.graph.expressions.reading import Read
+from workflows.graph.expressions.scope import Scope
 from workflows.graph.expressions.syntax import Node
 from workflows.graph.files.problems import Report
 from workflows.graph.model import Graph
-from workflows.graph.scope import Scope
 from workflows.schemas.spelling import suggestion
 
 

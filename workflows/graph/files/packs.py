@@ -1,4 +1,4 @@
-"""Reads a `pack.yaml`."""
+"""A `pack.yaml` gives its pack's configuration."""
 
 from pathlib import Path
 

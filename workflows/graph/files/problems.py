@@ -1,3 +1,5 @@
+"""A problem is an error or a warning at one line of a file."""
+
 from dataclasses import dataclass, field
 from pathlib import Path
 

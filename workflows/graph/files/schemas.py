@@ -1,4 +1,4 @@
-"""Reads the schema of parameters, of output or of a pack's configuration."""
+"""The schemas of parameters, output and a pack's configuration are read as JSON Schema."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Reads `tasks`. The members of a parallel task are listed after it, among the others."""
+"""A file's `tasks` become one flat list, with a parallel task's members after it."""
 
 from collections.abc import Collection, Iterator
 from typing import Any

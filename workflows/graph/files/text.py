@@ -1,4 +1,4 @@
-"""A file's text, however an editor has saved it."""
+"""A file's text is decoded here, however an editor has saved it."""
 
 import json
 import re

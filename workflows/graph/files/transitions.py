@@ -1,4 +1,4 @@
-"""Reads a task's `next`, or turns its legacy keys into the same."""
+"""A task's `next`, or its legacy keys, become its transitions."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -71,9 +71,9 @@ def _entry(entry: Fields, key: str, siblings: Collection[str]) -> Transition:
 
 
 def _with_defaults_last(entries: list[Transition], offset: int) -> list[Transition]:
-    """A default fires only if none of the conditions beside it has held."""
+    """A default fires only if none of the conditions beside it is true."""
     others = [one for one in entries if one.unless is None]
-    rivals = [offset + place for place, one in enumerate(others) if one.when is not None]
+    rivals = [offset + index for index, one in enumerate(others) if one.when is not None]
     return others + [replace(one, unless=rivals) for one in entries if one.unless is not None]
 
 

@@ -1,4 +1,4 @@
-"""Ends a run that has nothing left to do."""
+"""A run with nothing left to do completes with its output, or fails."""
 
 from typing import Any
 
@@ -8,11 +8,11 @@ from executions.lifecycle.ending import Failure
 from executions.models import Event
 from workflows import schemas
 from workflows.engine.claim import Claim
-from workflows.graph.batches import Verdict
 from workflows.graph.expressions import templates
 from workflows.graph.expressions.data import Budget, ExpressionError
-from workflows.graph.scope import Scope
-from workflows.graph.state import State
+from workflows.graph.expressions.scope import Scope
+from workflows.graph.running.batches import Verdict
+from workflows.graph.running.state import State
 
 
 def complete(claim: Claim, state: State) -> None:

@@ -1,4 +1,4 @@
-"""A task's result: as its step stores it, and as expressions see it."""
+"""A task's result has one form that its step stores, and one that expressions see."""
 
 import json
 from contextlib import suppress
@@ -49,7 +49,7 @@ def of_many(key: str, parts: list[Result] | dict[str, Result], error: str | None
 
 
 def dump(result: Result, dumped: dict[str, str]) -> str:
-    """`dumped` has the parts that tasks gave, each of which was held to the limit by itself."""
+    """`dumped` has the parts that tasks gave, each already checked against the limit."""
     if not dumped:
         return values.dump(result, "its result")
     parts = {key: dumped.get(key) or values.dump(one, "its result") for key, one in result.items()}

@@ -1,8 +1,4 @@
-"""One turn of a graph: takes in the tasks that have ended, and starts all that follows from them.
-
-A turn is worked out in memory and committed as a whole, so a worker that dies in the middle of
-one has started nothing.
-"""
+"""A decision takes in the tasks that have ended, and starts all that follows from them."""
 
 from dataclasses import replace
 
@@ -19,21 +15,23 @@ from executions.values import references
 from workflows.engine import history, starting
 from workflows.engine.history import Record
 from workflows.engine.starting import Start
-from workflows.graph import batches, dispatch, failures, results, transitions
-from workflows.graph.batches import Step, Verdict
 from workflows.graph.errors import GraphError
 from workflows.graph.expressions import templates
-from workflows.graph.flow import Begin, Branch
 from workflows.graph.model import Task
-from workflows.graph.state import State
-from workflows.graph.transitions import Fired
+from workflows.graph.routing.router import Begin, Branch
+from workflows.graph.running import batches, children, failures, results, transitions
+from workflows.graph.running.batches import Step, Verdict
+from workflows.graph.running.state import State
+from workflows.graph.running.transitions import Fired
 
 
-class Turn:
+class Decision:
+    """It is made in memory and committed as a whole, so a crash part way has started nothing."""
+
     def __init__(self, state: State, pass_number: int) -> None:
-        self._state, self._flow = state, state.flow
+        self._state, self._router = state, state.router
         self._pass_number = pass_number
-        #: The steps that are open, and those that this turn has ended.
+        #: The steps that are open, and those that this decision has ended.
         self._records: dict[int, Record] = {}
         self._changed: set[int] = set()
         self._spawns: list[tuple[list[Start], Origin]] = []
@@ -45,8 +43,8 @@ class Turn:
     def has_changes(self) -> bool:
         return bool(self._changed)
 
-    def work_out(self) -> None:
-        steps = batches.steps(self._state.id, list(self._flow.running))
+    def make(self) -> None:
+        steps = batches.steps(self._state.id, list(self._router.running))
         self._records = {step.record.step_id: step.record for step in steps}
         verdicts = {step.record.step_id: self._look_at(step) for step in steps}
         ended = {step_id: verdict for step_id, verdict in verdicts.items() if verdict}
@@ -66,7 +64,7 @@ class Turn:
             self._live_children[origin.step_id or 0] = starting.create(starts, origin)[0].id
 
     def wait(self) -> Wait:
-        """What the run waits for, once this turn is committed."""
+        """What the run waits for, once this decision is committed."""
         states = {step_id: self._records[step_id].state for step_id in self._live_children}
         count = sum(state["count"] for state in states.values())
         if count != 1:
@@ -76,7 +74,7 @@ class Turn:
 
     def unhandled(self, group: int | None = None) -> Verdict | None:
         """The failure of a parallel task's step, or of the whole run, if it has one."""
-        ids = [key for key, branch in self._flow.unhandled.items() if branch.group == group]
+        ids = [key for key, branch in self._router.unhandled.items() if branch.group == group]
         earlier = [step_id for step_id in ids if step_id not in self._records]
         records = self._records | {
             step.record.step_id: step.record for step in batches.steps(self._state.id, earlier)
@@ -101,28 +99,30 @@ class Turn:
         return None
 
     def _move_on(self) -> None:
-        while move := self._flow.next_move():
+        while move := self._router.next_move():
             if isinstance(move, Begin):
                 self._begin(move.branch, move.refusal)
             else:
                 self._end(move.step_id, self._verdict_on_members(move.step_id))
 
     def _begin(self, branch: Branch, refusal: str | None) -> None:
-        step_id = self._flow.last_step_id + 1
-        self._flow.begin(step_id, branch)
+        step_id = self._router.last_step_id + 1
+        self._router.begin(step_id, branch)
         record = Record(step_id, None, "task", branch.task, "", self._pass_number, clock.now())
-        self._start(record.having(branch=vars(branch), began=self._flow.tick, refusal=refusal))
+        self._start(
+            record.having(branch=branch.as_data(), began=self._router.tick, refusal=refusal)
+        )
 
     def _start(self, record: Record) -> None:
         step_id = record.step_id
-        branch, task = self._flow.running[step_id], self._task(step_id)
+        branch, task = self._router.running[step_id], self._task(step_id)
         scope = self._state.scope_after(branch.trigger)
         self._write(record)
         try:
             _check_allowed(record, branch)
             is_wanted = task.when is None or templates.holds(task.when, scope)
             has_children = is_wanted and task.action is not None
-            starts = dispatch.prepare(task, scope, self._state.id) if has_children else []
+            starts = children.prepare(task, scope, self._state.id) if has_children else []
         except AttuneError as error:
             self._end(step_id, self._broken(task, error))
             return
@@ -152,12 +152,12 @@ class Turn:
         except AttuneError as error:
             verdict, fired = self._broken(task, error, verdict), Fired()
             stored = values.dump(verdict.result)
-        self._flow.end(step_id, verdict.outcome, fired.targets)
+        self._router.end(step_id, verdict.outcome, fired.targets)
         self._state.remember(step_id, verdict.outcome, verdict.result)
         if verdict.failed:
             self._noticed.append((step_id, [child for child, _ in verdict.failed]))
         record = self._records[step_id].having(
-            ended=self._flow.tick,
+            ended=self._router.tick,
             outcome=verdict.outcome,
             targets=fired.targets,
             publishes=bool(fired.published),
@@ -181,7 +181,7 @@ class Turn:
 
     def _broken(self, task: Task, cause: AttuneError, verdict: Verdict | None = None) -> Verdict:
         earlier = f" (after {verdict.error})" if verdict and verdict.error else ""
-        error = GraphError(f"{self._state.graph.place_of(task.name)}: {cause}{earlier}")
+        error = GraphError(f"{self._state.graph.location_of(task.name)}: {cause}{earlier}")
         broken = Verdict("broken", results.failure(error), error)
         return replace(broken, failed=verdict.failed) if verdict else broken
 
@@ -189,7 +189,7 @@ class Turn:
         group, tasks = self._task(step_id).name, self._state.graph.tasks
         ids = {
             name: ending.step_id
-            for name, ending in self._flow.latest.items()
+            for name, ending in self._router.latest.items()
             if tasks[name].group == group and ending.step_id > step_id
         }
         verdict = self.unhandled(step_id) or Verdict("succeeded", {})
@@ -204,7 +204,7 @@ class Turn:
         return (record and record.stored_result) or self._state.stored_result_of(step_id)
 
     def _task(self, step_id: int) -> Task:
-        return self._state.graph.tasks[self._flow.running[step_id].task]
+        return self._state.graph.tasks[self._router.running[step_id].task]
 
     def _write(self, record: Record) -> None:
         self._records[record.step_id] = record
@@ -215,7 +215,7 @@ def _check_allowed(record: Record, branch: Branch) -> None:
     limits = conf()
     if refusal := record.state["refusal"]:
         raise GraphError(refusal)
-    if branch.lap.get(branch.task, 0) >= limits.MAX_LOOP_PASSES:
+    if branch.iteration.get(branch.task, 0) >= limits.MAX_LOOP_PASSES:
         raise LimitExceeded(
             f"a loop may make at most {limits.MAX_LOOP_PASSES:,} passes (MAX_LOOP_PASSES)"
         )

@@ -1,10 +1,4 @@
-"""How a dataflow's history is stored.
-
-The wave that gives generation `n` is step `n` of the execution, and its step runs are that step's
-children, in queue order. The step's result is the wave's outputs. Its state has the `queue` and,
-once committed, the context's changes: the entries `added` and the variables `retired`. Until
-then it has the rule's state as `before`, so that a claim need not read any earlier step.
-"""
+"""Generation `n` of a dataflow is stored as step `n` of its execution."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -20,8 +14,10 @@ from workflows.dataflow.rule import State, StepRun, Versions
 from workflows.dataflow.wiring import Wiring
 from workflows.models import WorkflowExecution, WorkflowStep
 
-#: A step's state.
-Wave = dict[str, Any]
+#: The state of a generation's step. It has the `queue` and, once committed, the context's changes:
+#: the entries `added` and the variables `retired`. Until then it has the rule's state as `before`,
+#: so that a claim need not read any earlier step.
+Stored = dict[str, Any]
 #: Values by variable, each from `values.dump`.
 Dumped = dict[str, str]
 
@@ -29,20 +25,20 @@ Dumped = dict[str, str]
 PREVIEW_LENGTH = 500
 
 
-def opened(queue: list[StepRun], before: State) -> Wave:
+def opened(queue: list[StepRun], before: State) -> Stored:
     return {"queue": dict(queue), "before": vars(before)}
 
 
-def committed(wiring: Wiring, wave: Wave, version: int, outputs: Dumped) -> Wave:
+def committed(wiring: Wiring, stored: Stored, version: int, outputs: Dumped) -> Stored:
     return {
-        "queue": wave["queue"],
+        "queue": stored["queue"],
         "added": entries(outputs, version),
         "retired": rule.retired_by(wiring, outputs),
     }
 
 
-def queue_of(wave: Wave) -> list[StepRun]:
-    return [StepRun(step, inputs) for step, inputs in wave["queue"].items()]
+def queue_of(stored: Stored) -> list[StepRun]:
+    return [StepRun(step, inputs) for step, inputs in stored["queue"].items()]
 
 
 def results_of(ended: Mapping[str, Outcome | Execution]) -> Dumped:
@@ -71,6 +67,7 @@ def entries(dumped: Dumped, version: int) -> list[dict[str, Any]]:
 
 
 def steps(execution_id: int) -> QuerySet[WorkflowStep]:
+    """A step's children are its step runs, in queue order, and its result is their outputs."""
     return WorkflowStep.objects.filter(execution=execution_id).order_by("step_id")
 
 
@@ -80,11 +77,11 @@ def wiring_of(execution_id: int) -> Wiring:
 
 
 def replay(execution_id: int, wiring: Wiring, parameters: Iterable[str]) -> State:
-    """The state after the last wave, when all have been committed."""
+    """The state after the last generation, when all have been committed."""
     state = State.initial(parameters)
-    for wave in steps(execution_id).values_list("state", flat=True):
-        outputs = [entry["name"] for entry in wave["added"]]
-        state = rule.commit(wiring, state, queue_of(wave), outputs)
+    for stored in steps(execution_id).values_list("state", flat=True):
+        outputs = [entry["name"] for entry in stored["added"]]
+        state = rule.commit(wiring, state, queue_of(stored), outputs)
     return state
 
 

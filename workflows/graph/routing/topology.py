@@ -1,16 +1,18 @@
-"""What follows from a graph's transitions alone: its entry tasks, its loops, what leads where.
-
-A loop is a set of tasks that can all reach each other. Its head is the first of them to be
-reached from an entry task, and a transition to the head from inside the loop begins a new pass.
-What still forms a cycle without the head is a loop within it.
-"""
+"""The topology is a graph's entry tasks, its loops and what leads where."""
 
 from collections.abc import Callable, Collection, Iterable
 
 from workflows.graph.model import Task
 
 
-class Shape:
+class Topology:
+    """A loop is a set of tasks that can all reach each other.
+
+    Its head is the first of them to be reached from an entry task, and a transition to the head
+    from inside the loop begins a new iteration. What still forms a cycle without the head is a
+    loop within it.
+    """
+
     def __init__(self, tasks: dict[str, Task]) -> None:
         self.tasks = tasks
         self.targets = {name: task.targets for name, task in tasks.items()}
@@ -39,17 +41,17 @@ class Shape:
 
     def downstream(self, tasks: Iterable[str]) -> Collection[str]:
         """These tasks, and all that they can lead to."""
-        return spread(tasks, lambda name: [*self.targets[name], *self.entries(name)])
+        return reachable(tasks, lambda name: [*self.targets[name], *self.entries(name)])
 
     def upstream(self, task: str, *, back: bool, within: Iterable[str]) -> Collection[str]:
-        """What can lead to a task without beginning another pass of the loops `within`."""
+        """What can lead to a task without beginning another iteration of the loops `within`."""
         heads = frozenset(within)
 
         def before(name: str) -> list[str]:
             return self.ways_in(name, back=False) if name in heads else self.sources[name]
 
         if (key := (task, back, heads)) not in self._upstream:
-            self._upstream[key] = spread(self.ways_in(task, back=back), before)
+            self._upstream[key] = reachable(self.ways_in(task, back=back), before)
         return self._upstream[key]
 
     def _find_loops(self) -> None:
@@ -70,13 +72,13 @@ class Shape:
         def sources(name: str) -> list[str]:
             return [source for source in self.sources[name] if source in among]
 
-        behind = spread(sources(head), sources)
+        behind = reachable(sources(head), sources)
         if head not in behind:
             return ()
-        return spread([head], lambda name: [one for one in self.targets[name] if one in behind])
+        return reachable([head], lambda name: [one for one in self.targets[name] if one in behind])
 
 
-def spread(first: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> Collection[str]:
+def reachable(first: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> Collection[str]:
     """Everything that can be reached, nearest first."""
     found = dict.fromkeys(first)
     queue = list(found)

@@ -1,12 +1,12 @@
-"""Which of a task's transitions fire, and what they publish."""
+"""When a task ends, its transitions fire and publish variables."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from workflows.graph.expressions import templates
 from workflows.graph.expressions.data import Budget
+from workflows.graph.expressions.scope import Scope
 from workflows.graph.model import Task
-from workflows.graph.scope import Scope
 
 
 @dataclass
@@ -17,13 +17,13 @@ class Fired:
 
 def follow(task: Task, scope: Scope) -> Fired:
     """Each transition, and each variable, sees what was published before it. Nothing is changed."""
-    fired, places, budget = Fired(), set[int](), Budget()
-    for place, transition in enumerate(task.transitions):
-        if places.intersection(transition.unless or ()):
+    fired, indexes, budget = Fired(), set[int](), Budget()
+    for index, transition in enumerate(task.transitions):
+        if indexes.intersection(transition.unless or ()):
             continue
         if transition.when is not None and not templates.holds(transition.when, scope):
             continue
-        places.add(place)
+        indexes.add(index)
         for name, template in transition.publish:
             fired.published[name] = templates.render(template, scope, budget)
             scope = replace(scope, published=fired.published)

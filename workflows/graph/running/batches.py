@@ -1,4 +1,4 @@
-"""Reads the children of a task's step, and sums up how they ended."""
+"""A task's children are read as a batch, and summed up in one verdict."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -16,9 +16,9 @@ from executions.values import references
 from workflows.engine import results as awaited
 from workflows.engine import workflow_tasks
 from workflows.engine.history import Record
-from workflows.graph import results
 from workflows.graph.errors import TaskFailed
-from workflows.graph.results import Result
+from workflows.graph.running import results
+from workflows.graph.running.results import Result
 from workflows.models import WorkflowStep
 
 _COLUMNS = (

@@ -5,17 +5,17 @@ import json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from workflows.graph.flow import Flow
 from workflows.graph.model import Task, Transition
-from workflows.graph.shape import Shape
+from workflows.graph.routing.router import Router
+from workflows.graph.routing.topology import Topology
 
 
 class Walk:
-    """Drives a flow by hand. `edges` maps each task to the targets that it may fire."""
+    """Drives a router by hand. `edges` maps each task to the targets that it may fire."""
 
     def __init__(self, edges, **joins):
         names = dict.fromkeys([*edges, *" ".join(edges.values()).split()])
-        self.shape = Shape(
+        self.topology = Topology(
             {
                 name: Task(
                     name,
@@ -26,29 +26,29 @@ class Walk:
                 for name in names
             }
         )
-        self.flow, self.begun, self.refused = Flow(self.shape), [], []
+        self.router, self.begun, self.refused = Router(self.topology), [], []
         self._move()
 
     @property
     def running(self):
-        return [branch.task for branch in self.flow.running.values()]
+        return [branch.task for branch in self.router.running.values()]
 
     def end(self, *tasks, to=None, outcome="succeeded"):
         """End the oldest run of each task. It fires all its targets, unless `to` says which."""
         for task in tasks:
-            step_id = next(key for key, one in self.flow.running.items() if one.task == task)
-            targets = self.shape.targets[task] if to is None else to.split()
-            self.flow.end(step_id, outcome, targets)
+            step_id = next(key for key, one in self.router.running.items() if one.task == task)
+            targets = self.topology.targets[task] if to is None else to.split()
+            self.router.end(step_id, outcome, targets)
             self._move()
         return self
 
     def _move(self):
-        self.flow = Flow.from_data(self.shape, json.loads(json.dumps(self.flow.as_data())))
-        while move := self.flow.next_move():
-            self.flow.begin(step_id := self.flow.last_step_id + 1, move.branch)
+        self.router = Router.from_data(self.topology, json.loads(json.dumps(self.router.as_data())))
+        while move := self.router.next_move():
+            self.router.begin(step_id := self.router.last_step_id + 1, move.branch)
             if move.refusal:
                 self.refused.append(move.branch.task)
-                self.flow.end(step_id, "broken", [])
+                self.router.end(step_id, "broken", [])
             else:
                 self.begun.append(move.branch.task)
 
@@ -70,7 +70,7 @@ def test_without_a_join_the_first_arrival_starts_a_task_once():
 def test_a_join_after_a_choice_runs_once_and_the_other_branch_is_skipped():
     for join in (1, "all"):
         walk = Walk(DIAMOND, j=join).end("a", to="b")
-        assert walk.flow.task_lists()["skipped"] == ["c"]
+        assert walk.router.task_lists()["skipped"] == ["c"]
         assert walk.end("b", "j").begun == ["a", "b", "j"]
 
 
@@ -82,7 +82,7 @@ def test_join_all_waits_for_a_branch_only_while_it_can_arrive():
 
 def test_a_join_counts_transitions_that_fired_and_not_tasks_that_ended():
     walk = Walk(DIAMOND, j=2).end("a", "b").end("c", to="")
-    assert (walk.refused, walk.flow.task_lists()["failed"]) == (["j"], ["j"])
+    assert (walk.refused, walk.router.task_lists()["failed"]) == (["j"], ["j"])
 
 
 def test_a_join_of_two_out_of_three_runs_once():
@@ -95,7 +95,7 @@ def test_a_join_that_lost_a_branch_to_a_failure_is_skipped():
         for handler in ("h", ""):
             walk = Walk(WITH_HANDLER, j=join).end("a", "c").end("b", to=handler, outcome="failed")
             assert (walk.running, walk.refused) == (handler.split(), [])
-            assert "j" in walk.flow.task_lists()["skipped"]
+            assert "j" in walk.router.task_lists()["skipped"]
 
 
 def test_a_handler_can_arrive_in_place_of_the_failed_task():
@@ -112,7 +112,7 @@ def test_an_earlier_failure_does_not_excuse_an_impossible_join():
 def test_a_skipped_join_skips_the_join_after_it():
     walk = Walk(DIAMOND | {"a": "b c d", "j": "k", "d": "k"}, j=2, k=2).end("a", "d", "c")
     walk.end("b", to="", outcome="timed_out")
-    assert (walk.refused, walk.flow.task_lists()["skipped"]) == ([], ["j", "k"])
+    assert (walk.refused, walk.router.task_lists()["skipped"]) == ([], ["j", "k"])
 
 
 def test_a_join_inside_a_loop_waits_for_its_own_pass():
@@ -155,14 +155,14 @@ def test_a_join_can_be_the_head_of_a_loop():
 def test_an_inner_loop_counts_afresh_in_each_outer_pass():
     walk = Walk({"s": "outer", "outer": "inner", "inner": "inner outer"}).end("s", "outer")
     walk.end("inner", to="inner").end("inner", to="outer").end("outer")
-    assert [one.lap for one in walk.flow.running.values()] == [{"outer": 1, "inner": 0}]
+    assert [one.iteration for one in walk.router.running.values()] == [{"outer": 1, "inner": 0}]
 
 
 def test_the_state_of_a_loop_does_not_grow():
     walk, sizes = Walk(LOOP, j=2).end("start"), set()
     for _ in range(20):
         walk.end("fork", "x", "y").end("j", to="fork").end("z")
-        sizes.add(len(walk.flow.gates))
+        sizes.add(len(walk.router.gates))
     assert len(sizes) == 1
 
 
@@ -175,11 +175,23 @@ def test_no_graph_hangs_or_runs_a_task_twice_in_one_pass(data):
     walk = Walk(edges, **{name: data.draw(st.sampled_from([1, 1, 2, "all"])) for name in names})
     seen = {}
     while walk.running:
-        seen |= {key: (one.task, sorted(one.lap.items())) for key, one in walk.flow.running.items()}
+        seen |= {
+            key: (one.task, sorted(one.iteration.items()))
+            for key, one in walk.router.running.items()
+        }
         task = data.draw(st.sampled_from(walk.running))
         fired = [one for one in edges[task].split() if len(seen) < 30 and data.draw(st.booleans())]
         outcome = data.draw(st.sampled_from(["succeeded", "succeeded", "failed"]))
         walk.end(task, to=" ".join(fired), outcome=outcome)
 
-    assert [gate for gate in walk.flow.gates if not gate.passed] == []
+    assert [gate for gate in walk.router.gates if not gate.passed] == []
     assert len(set(map(str, seen.values()))) == len(seen)
+
+
+def test_an_iteration_is_stored_under_the_key_that_runs_in_flight_have():
+    stored = Walk({"start": "head", "head": "head"}).end("start", "head").router.as_data()
+
+    assert stored["running"] == {
+        3: {"task": "head", "lap": {"head": 1}, "group": None, "trigger": 2}
+    }
+    assert stored["latest"]["head"]["lap"] == {"head": 0}

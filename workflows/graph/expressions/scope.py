@@ -1,4 +1,4 @@
-"""The names that a graph's expressions can read."""
+"""A scope gives the names that a graph's expressions can read."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field

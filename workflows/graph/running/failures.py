@@ -1,10 +1,10 @@
-"""Sums up the failures that nothing has handled, for a parallel task or a whole run."""
+"""Unhandled failures are summed up in one error, for a parallel task or a whole run."""
 
 from executions import values
 from workflows.engine.history import Record
-from workflows.graph import results
-from workflows.graph.batches import Verdict
 from workflows.graph.errors import TaskFailed
+from workflows.graph.running import results
+from workflows.graph.running.batches import Verdict
 
 NAMED_AT_MOST = 10
 

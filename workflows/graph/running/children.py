@@ -1,4 +1,4 @@
-"""Turns a task into the executions that it starts: one, or one for each item."""
+"""A task starts one child execution, or one for each of its items."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,8 +15,8 @@ from workflows.engine import catalog, kinds, starting, workflow_tasks
 from workflows.engine.starting import Start
 from workflows.graph.expressions import functions, templates
 from workflows.graph.expressions.data import ExpressionError, described
+from workflows.graph.expressions.scope import Scope
 from workflows.graph.model import Task
-from workflows.graph.scope import Scope
 
 #: The inputs of one task's items may together be this many times MAX_VALUE_BYTES.
 INPUTS_FACTOR = 8

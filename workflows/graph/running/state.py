@@ -1,4 +1,4 @@
-"""One run of a graph as the database has it. Values are read only when they are needed."""
+"""The state is one run of a graph as the database has it."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -12,13 +12,14 @@ from executions.models import Execution
 from executions.values import artifacts, secrets
 from workflows import schemas
 from workflows.definitions import registry
-from workflows.graph import parameters, results
+from workflows.graph import parameters
 from workflows.graph.definition import GraphDefinition
-from workflows.graph.flow import Flow
+from workflows.graph.expressions.scope import Lazy, Scope
 from workflows.graph.model import Graph
-from workflows.graph.results import Result
-from workflows.graph.scope import Lazy, Scope
-from workflows.graph.shape import Shape
+from workflows.graph.routing.router import Router
+from workflows.graph.routing.topology import Topology
+from workflows.graph.running import results
+from workflows.graph.running.results import Result
 from workflows.models import WorkflowExecution, WorkflowStep
 
 #: How many steps' results stay in memory, beyond each task's latest.
@@ -26,17 +27,19 @@ SPARE_RESULTS = 64
 
 
 class State:
+    """Values are read only when they are needed."""
+
     def __init__(self, execution_id: int, ref: str) -> None:
         self.id, self.ref = execution_id, ref
         self._row = WorkflowExecution.objects.filter(id=execution_id)
-        graph, flow, self._stored_variables = db.read(
+        graph, routed, self._stored_variables = db.read(
             self._row.values_list("task_graph", "state", "stored_variables").get
         )
         self.graph = Graph.from_data(graph)
-        self.flow = Flow.from_data(Shape(self.graph.tasks), flow)
+        self.router = Router.from_data(Topology(self.graph.tasks), routed)
         self._ended: dict[int, tuple[str, Result, Any]] = {}
         self._unsaved_variables: str | None = None
-        if flow is None:
+        if routed is None:
             self.set_variables(self.graph.vars)
 
     def check_parameters(self) -> dict[str, Any]:
@@ -63,7 +66,7 @@ class State:
 
     @property
     def tasks(self) -> Mapping[str, Any]:
-        latest = self.flow.latest
+        latest = self.router.latest
         return Lazy(latest, lambda name: self._ending(latest[name].step_id)[2])
 
     @cached_property
@@ -92,9 +95,9 @@ class State:
         return Scope(self) if step_id is None else Scope(self, lambda: self._ending(step_id)[::2])
 
     def scope_ending(self, task: str, outcome: str, result: Result) -> Scope:
-        """For the conditions of a task that is ending, though the flow has not been told yet."""
+        """For the conditions of a task that is ending, though the router has not been told yet."""
         view, earlier = results.view(result), self.tasks
-        names = {**self.flow.latest, task: None}
+        names = {**self.router.latest, task: None}
         tasks = Lazy(names, lambda name: view if name == task else earlier[name])
         return Scope(self, lambda: (outcome, view), {"task": tasks, "tasks": tasks})
 
@@ -119,15 +122,15 @@ class State:
     def save(self, root_id: int) -> None:
         """Call it in a transaction, and `saved` once that has been committed."""
         columns: dict[str, Any] = {
-            f"{kind}_tasks": names for kind, names in self.flow.task_lists().items()
+            f"{kind}_tasks": names for kind, names in self.router.task_lists().items()
         }
         if self._unsaved_variables is not None:
             columns["stored_variables"] = values.keep(self._unsaved_variables, root_id)
-        self._row.update(state=self.flow.as_data(), **columns)
+        self._row.update(state=self.router.as_data(), **columns)
 
     def saved(self) -> None:
         self._unsaved_variables = None
-        if len(self._ended) > len(self.flow.latest) + SPARE_RESULTS:
+        if len(self._ended) > len(self.router.latest) + SPARE_RESULTS:
             self._ended.clear()
 
     @property

@@ -1,0 +1,1 @@
+"""Routing decides which task comes next, with no database and no expressions."""

@@ -9,7 +9,7 @@ from workflows.definitions.base import Definition, Options
 from workflows.engine import history, signals
 from workflows.engine.drivers import Driver
 from workflows.engine.history import Record
-from workflows.engine.resume.rewinds import Rewind
+from workflows.engine.kinds import Rewind
 
 
 class Ballot(Definition):

@@ -13,7 +13,7 @@ from workflows.context.execution import ExecutionContext
 from workflows.definitions.retries import is_worth_retrying
 from workflows.engine.claim import Claim, Stop
 from workflows.engine.drivers import Driver
-from workflows.engine.resume.rewinds import ResumeRequest, Rewind
+from workflows.engine.kinds import ResumeRequest, Rewind
 
 
 @dataclass(frozen=True)

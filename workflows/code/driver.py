@@ -12,7 +12,7 @@ from workflows.context import active, threads
 from workflows.definitions.retries import is_worth_retrying
 from workflows.engine.claim import Claim
 from workflows.engine.drivers import Driver
-from workflows.engine.resume.rewinds import ResumeRequest, Rewind
+from workflows.engine.kinds import ResumeRequest, Rewind
 
 
 class CodeDriver(Driver):

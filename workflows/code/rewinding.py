@@ -8,8 +8,8 @@ from django.db.models import Max
 from executions import tree
 from executions.models import Execution, ExecutionQuerySet
 from workflows.engine.history import Record
+from workflows.engine.kinds import ResumeRequest, Rewind
 from workflows.engine.resume import passes, resuming, return_points
-from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 from workflows.errors import ResumeRefused
 from workflows.models import WorkflowStep
 from workflows.models.step import StepQuerySet

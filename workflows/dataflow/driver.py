@@ -8,8 +8,8 @@ from workflows.dataflow.run import Run
 from workflows.dataflow.wiring import Wiring
 from workflows.engine.claim import Claim
 from workflows.engine.drivers import Driver
+from workflows.engine.kinds import ResumeRequest, Rewind
 from workflows.engine.pictures import Picture
-from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 
 
 class DataflowDriver(Driver):

@@ -6,8 +6,8 @@ from executions import values
 from executions.models import Execution
 from workflows.dataflow import storage
 from workflows.engine import workflow_tasks
+from workflows.engine.kinds import ResumeRequest, Rewind
 from workflows.engine.resume import passes, return_points
-from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 from workflows.errors import ResumeRefused
 from workflows.models import WorkflowStep
 

@@ -13,8 +13,8 @@ from executions.models import Execution
 from executions.statuses import FINAL, Status
 from workflows.definitions.retries import RetryPolicy
 from workflows.engine import history, kinds
+from workflows.engine.kinds import ResumeRequest
 from workflows.engine.resume import resuming
-from workflows.engine.resume.rewinds import ResumeRequest
 from workflows.errors import ResumeRefused
 
 

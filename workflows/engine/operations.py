@@ -15,8 +15,8 @@ from executions.reporting import delivery
 from executions.text import storable
 from executions.values import secrets
 from workflows.engine import attempts, capturing, catalog, history, starting
+from workflows.engine.kinds import ResumeRequest
 from workflows.engine.resume import resuming
-from workflows.engine.resume.rewinds import ResumeRequest
 from workflows.engine.signals import send
 from workflows.models import WorkflowExecution
 

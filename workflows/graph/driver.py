@@ -10,8 +10,8 @@ from executions.lifecycle.ending import Failure
 from executions.models import Execution
 from workflows.engine.claim import Claim
 from workflows.engine.drivers import Driver
+from workflows.engine.kinds import ResumeRequest, Rewind
 from workflows.engine.pictures import Picture
-from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 from workflows.graph import drawing, rewinding
 from workflows.graph.expressions import templates
 from workflows.graph.model import Graph

@@ -8,8 +8,8 @@ from executions.lifecycle import stopping
 from executions.models import Execution
 from executions.values import secrets
 from workflows.engine import history, workflow_tasks
+from workflows.engine.kinds import ResumeRequest, Rewind
 from workflows.engine.resume import passes, return_points
-from workflows.engine.resume.rewinds import ResumeRequest, Rewind
 from workflows.graph.routing.router import Branch, Router, is_unhandled
 from workflows.graph.running import results
 from workflows.graph.running.state import State

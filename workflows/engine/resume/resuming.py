@@ -8,7 +8,7 @@ from executions.lifecycle import reopening
 from executions.models import Execution, with_ids
 from executions.statuses import ACTIVE, Status
 from workflows.engine import kinds
-from workflows.engine.resume.rewinds import ResumeRequest, Rewind
+from workflows.engine.kinds import ResumeRequest, Rewind
 from workflows.errors import ResumeRefused
 from workflows.models import WorkflowExecution
 

@@ -2,7 +2,7 @@
 
 from executions.errors import InvalidInput
 from executions.models import Execution
-from workflows.engine.resume.rewinds import ResumeRequest
+from workflows.engine.kinds import ResumeRequest
 from workflows.errors import ResumeRefused
 from workflows.models import WorkflowStep
 

@@ -1,4 +1,4 @@
-"""How a graph's time grows with its items, the passes of a loop and the width of a fork."""
+"""How a graph's time grows with its items, the iterations of a loop and the width of a fork."""
 
 import tempfile
 from pathlib import Path
@@ -57,7 +57,7 @@ def main():
     scale = 10 if harness.arguments(__doc__).quick else 1
     works = {
         "items": (lambda size: ITEMS, 10_000 // scale),
-        "passes of a loop": (lambda size: LOOP, 1_000 // scale),
+        "iterations of a loop": (lambda size: LOOP, 1_000 // scale),
         "branches of a fork": (fork, 1_000 // scale),
     }
     rows, ratios = [], {}

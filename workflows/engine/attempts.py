@@ -1,4 +1,4 @@
-"""Ends an attempt of a whole execution: with another attempt, or for good.
+"""An attempt of a whole execution ends here, with another attempt or for good.
 
 A retried workflow goes back to where it failed, as a resume does, so its finished steps do not
 run again. The caller holds the tree's lock.

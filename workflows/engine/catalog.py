@@ -1,4 +1,4 @@
-"""Definitions in the database, so that a process can show and start what only workers can run."""
+"""The catalog stores definitions, so that a process can show and start what only workers run."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,4 +1,4 @@
-"""What people and programs do to executions. Every face calls these, and holds no rules itself.
+"""Every face calls these operations to change executions, and holds no rules itself.
 
 Each raises an `AttuneError` whose message names the cause, and then has changed nothing.
 """

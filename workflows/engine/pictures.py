@@ -1,4 +1,4 @@
-"""A task graph or a dataflow as nodes and edges, for a face to lay out and draw."""
+"""A picture is a workflow as nodes and edges, which a face lays out and draws."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Signals: sent to an execution, kept until it receives them, and given out once, in order."""
+"""A signal is kept until its execution receives it, and is given out once, in order."""
 
 from datetime import datetime
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Turns a definition and its parameters into executions, with their workflow records."""
+"""Starting turns a definition and its parameters into executions, with their workflow records."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

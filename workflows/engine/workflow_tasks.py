@@ -1,4 +1,4 @@
-"""The tasks of a graph or a dataflow: executions that one of its steps starts together."""
+"""The tasks of a graph or a dataflow are executions that one of its steps starts together."""
 
 from typing import Any
 

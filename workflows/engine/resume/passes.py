@@ -1,4 +1,4 @@
-"""Changes to a history that is not being run: reopening steps, and setting them aside.
+"""A resume reopens steps of a history that is not being run, or sets them aside as a pass.
 
 The caller holds the tree's lock.
 """

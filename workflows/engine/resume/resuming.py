@@ -1,4 +1,4 @@
-"""Works out what a resume reopens: down through failed children, and up through ancestors."""
+"""A resume is planned down through failed children, and up through ancestors."""
 
 from dataclasses import dataclass, field
 from datetime import datetime

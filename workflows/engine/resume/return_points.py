@@ -1,4 +1,4 @@
-"""The step that a resume goes back to."""
+"""A return point is the step that a resume goes back to."""
 
 from executions.errors import InvalidInput
 from executions.models import Execution

@@ -23,9 +23,6 @@ PLANNER = {
     "plan_cache_mode": "force_generic_plan",
     "enable_seqscan": "off",
     "enable_bitmapscan": "off",
-    "enable_hashjoin": "off",
-    "enable_mergejoin": "off",
-    "enable_material": "off",
     "jit": "off",
 }
 PREPARED_AT_MOST = 200

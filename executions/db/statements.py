@@ -318,16 +318,17 @@ class Completed(NamedTuple):
     ended_at: datetime
 
 
+# The join alone would let a plan that was made for a small table read all of it.
 COMPLETE = RowsStatement(
     Completed,
     f"""
-    UPDATE attune_execution
+    WITH v AS ({{rows}}) UPDATE attune_execution
     SET status = '{Status.COMPLETED}', stored_result = v.stored_result, ended_at = v.ended_at,
         lease_owner = NULL, lease_expires_at = NULL, deadline = NULL, place = NULL,
         stopped_by = NULL, stored_error = NULL, error_summary = ''
-    FROM ({{rows}}) v
-    WHERE id = v.id AND lease = v.token AND status || '' = '{Status.RUNNING}'
+    FROM v WHERE id = v.id AND lease = v.token AND status || '' = '{Status.RUNNING}'
         AND (deadline IS NULL OR deadline > v.ended_at)
+        [[AND id = ANY(ARRAY(SELECT v.id FROM v))]]
     RETURNING {ENDED_COLUMNS}, {_MAY_HAVE_UNREAD}
     """,
 )

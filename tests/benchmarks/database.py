@@ -1,14 +1,15 @@
 """What each part of the shared connection saves on PostgreSQL, which must be on this machine.
 
-The work is that of `peer_attune`. The variants take turns, and each starts from tables that were
-analysed while they were small. Processor time is the worker's plus that of its server processes.
+The work is that of `peer_attune`, and the variants take turns. Processor time is the worker's plus
+that of its server processes.
 """
 
 import itertools
 import re
 import statistics
 import time
-from contextlib import nullcontext
+from collections import defaultdict
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from unittest import mock
 
@@ -18,11 +19,15 @@ from tests.benchmarks import harness, peer_attune
 from django.apps import apps
 from django.db import connection
 
-from executions.db import postgresql, quoting
+from executions.db import postgresql, quoting, writer
+from executions.db.jobs import Job, Mode
+from executions.reporting import unhandled
 from workflows import Worker
 
 WORK = (peer_attune.steps, peer_attune.workflows, peer_attune.children, peer_attune.cancel)
 SESSION = postgresql.PostgreSQLSession
+
+trips = []
 
 
 def bound(self, text, parameters, wanted):
@@ -38,19 +43,10 @@ def bound(self, text, parameters, wanted):
         formats = [postgresql.psycopg.adapt.PyFormat.TEXT] * len(parameters)
         dumped = self._transformer.dump_sequence(parameters, formats)
         result = self._server.exec_prepared(names[text], dumped)
+        trips.append(None)
         harness.check(result.error_message, b"")
         self._transformer.set_pgresult(result)
         return self._transformer.load_rows(0, result.ntuples, tuple)
-
-
-def variants():
-    yield "Nothing", nullcontext
-    yield "Nothing, again", nullcontext
-    yield "Our own quoting", lambda: mock.patch.dict(quoting._QUICKLY, clear=True)
-    yield "Literals", lambda: mock.patch.object(SESSION, "run", bound)
-    yield "Prepared statements", lambda: mock.patch.object(SESSION, "run", unprepared)
-    for name in postgresql.PLANNER:
-        yield name, lambda name=name: mock.patch.dict(postgresql.PLANNER, {name: "DEFAULT"})
 
 
 def unprepared(self, text, parameters, wanted):
@@ -100,40 +96,99 @@ def rows_read():
     return int(rows)
 
 
-def measure(scale):
+@contextmanager
+def at_default(name):
+    """A planner setting, on the shared connections that are open and on new ones."""
+
+    def set_to(value):
+        for one in writer._writers or ():
+            one.submit(Job(lambda _: [query(f"SET {name} = {value}; DISCARD PLANS")], 0, Mode.READ))
+
+    set_to("DEFAULT")
+    with mock.patch.dict(postgresql.PLANNER, {name: "DEFAULT"}):
+        yield
+    set_to(postgresql.PLANNER[name])
+
+
+def all_work(scale):
+    for work in WORK:
+        work(scale)
+
+
+def sweep():
+    """As the worker's upkeep does. No index serves it."""
+    writer.current(for_worker=True).submit(
+        Job(lambda _: [unhandled.report_overdue()], 0, Mode.READ)
+    )
+
+
+def cost(work):
+    """Its processor time and round trips."""
+    before = processor_seconds()
+    trips.clear()
+    work()
+    return sum(spent - before.get(pid, 0) for pid, spent in processor_seconds().items()), len(trips)
+
+
+def compare_times(rounds):
+    """In many short turns, since a machine's speed drifts."""
+    variants = {
+        "Nothing (the noise)": nullcontext,
+        "Our own quoting": lambda: mock.patch.dict(quoting._QUICKLY, clear=True),
+        "Literals": lambda: mock.patch.object(SESSION, "run", bound),
+        "Prepared statements": lambda: mock.patch.object(SESSION, "run", unprepared),
+        "plan_cache_mode": lambda: at_default("plan_cache_mode"),
+        "jit": lambda: at_default("jit"),
+    }
+    exchange, ratios = SESSION._exchange, defaultdict(list)
+    counting = mock.patch.object(SESSION, "_exchange", lambda *a: trips.append(0) or exchange(*a))
+
+    def turn(without, work):
+        with without():
+            work()  # which makes the plans
+            return cost(work)
+
+    with counting, Worker():
+        all_work(0.2)
+        query("ANALYZE")
+        for number, (name, without) in itertools.product(range(rounds), variants.items()):
+            work = sweep if name == "jit" else lambda: [one(0.04) for one in WORK[:3]]
+            order = 1 if number % 2 else -1
+            whole, part = [turn(side, work) for side in (nullcontext, without)[::order]][::order]
+            ratios[name].append((part[0] / whole[0], (part[1] or 1) / (whole[1] or 1)))
+    rows = [
+        (name, *(f"{statistics.median(column):.2f}" for column in zip(*found, strict=True)))
+        for name, found in ratios.items()
+    ]
+    harness.print_table("Against the whole", ("Without", "Processor time", "Round trips"), rows)
+
+
+def compare_reads(scale):
+    """The tables are analysed while they are small, and then grow."""
     tables = [m._meta.db_table for m in apps.get_models() if m._meta.db_table.startswith("attune_")]
-    query(f"TRUNCATE {', '.join(tables)} CASCADE")
-    rows = rows_read()
-    with Worker():
-        for work in WORK:
-            work(0.02)
-        query(f"ANALYZE {', '.join(tables)}")
-        before = processor_seconds()
-        for work in WORK:
-            work(scale)
-        seconds = sum(spent - before.get(pid, 0) for pid, spent in processor_seconds().items())
-    return seconds, rows_read() - rows
+
+    def reads():
+        query(f"TRUNCATE {', '.join(tables)} CASCADE")
+        before = rows_read()
+        with Worker():
+            all_work(0.02)
+            query("ANALYZE")
+            all_work(scale)
+        return rows_read() - before
+
+    whole, rows = reads(), []
+    for name in [name for name in postgresql.PLANNER if name.startswith("enable_")]:
+        with at_default(name):
+            rows.append((name, f"{reads() / whole:.1f}"))
+    harness.print_table("Against the whole", ("Without", "Rows read"), rows)
 
 
 def main():
-    options = harness.arguments(__doc__, rounds=5, scale=0.5)
-    rounds, scale = (1, 0.05) if options.quick else (options.rounds, options.scale)
-    found = {name: [] for name, _ in variants()}
+    quick = harness.arguments(__doc__).quick
     with harness.scratch_database() as database:
         harness.check(database, "postgresql")
-        measure(0.02)
-        for _ in range(rounds):
-            for name, without in variants():
-                with without():
-                    found[name].append(measure(scale))
-                print(name, found[name][-1], flush=True)
-
-    def ratio(runs, index):
-        pairs = zip(runs, found["Nothing"], strict=True)
-        return f"{statistics.median(run[index] / base[index] for run, base in pairs):.2f}"
-
-    rows = [(name, ratio(runs, 0), ratio(runs, 1)) for name, runs in found.items()]
-    harness.print_table("Against the whole", ("Without", "Processor time", "Rows read"), rows[1:])
+        compare_times(rounds=2 if quick else 40)
+        compare_reads(scale=0.05 if quick else 0.5)
 
 
 if __name__ == "__main__":

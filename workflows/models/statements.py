@@ -66,8 +66,10 @@ def _save_steps(fence: str, overwrites: str = "true") -> RowsStatement[SavedStep
         f"""
         INSERT INTO attune_step (execution_id, updated_at, {", ".join(_SAVED)})
         SELECT v.execution_id, v.updated_at, {", ".join(_SAVED.values())}
-        FROM ({{rows}}) v CROSS JOIN attune_execution e
-        WHERE e.id = v.execution_id AND e.lease = v.token AND {fence} [[FOR SHARE OF e]]
+        FROM ({{rows}}) v WHERE EXISTS (
+            SELECT 1 FROM attune_execution e
+            WHERE e.id = v.execution_id AND e.lease = v.token AND {fence} [[FOR SHARE]]
+        )
         ON CONFLICT (execution_id, superseded, step_id) DO UPDATE
         SET {", ".join(f"{column} = excluded.{column}" for column in _REWRITTEN)}
         WHERE {overwrites}

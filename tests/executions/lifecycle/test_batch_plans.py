@@ -3,28 +3,58 @@ from django.db import connection
 
 from executions.db import postgresql
 from executions.lifecycle import ending
+from executions.lifecycle.leases import Lease
+from tests.support.seeding import seed
 from workflows import action, workflow
+from workflows.engine import history
+
+pytestmark = pytest.mark.postgresql
+
+GROUP = 32
 
 
-def rows_read():
-    with connection.cursor() as cursor:
+def rows_read_by(work):
+    """Rows of executions, under the shared connection's planner settings."""
+
+    def so_far():
         cursor.execute("""
-            SELECT sum(pg_stat_get_xact_tuples_returned(indexrelid))
-            FROM pg_index WHERE indrelid = 'attune_execution'::regclass
+            SELECT pg_stat_get_xact_tuples_returned(indrelid)
+                + sum(pg_stat_get_xact_tuples_returned(indexrelid))
+            FROM pg_index WHERE indrelid = 'attune_execution'::regclass GROUP BY indrelid
         """)
         return cursor.fetchone()[0]
 
+    with connection.cursor() as cursor:
+        for name, value in postgresql.PLANNER.items():
+            cursor.execute(f"SET LOCAL {name} = {value}")
+        before = so_far()
+        work()
+        return so_far() - before
 
-@pytest.mark.postgresql
+
 def test_letting_the_next_child_go_does_not_read_the_whole_batch(attune):
     item = action(name="item")(lambda n: n)
     handle = workflow(name="batch")(lambda: item.map(range(500), concurrency=2)).start()
     attune.run_one()
+
+    assert 0 < rows_read_by(lambda: ending.refill(handle.id, 1, 3)) < 20
+
+
+def complete(leases):
+    assert all(ending.complete([ending.Completion(lease, "1") for lease in leases]))
+
+
+def save_steps(leases):
+    steps = [history.Record(1, None, "step", "one")]
+    assert all(history._commit_all([(lease, history._rows(lease, steps)) for lease in leases]))
+
+
+@pytest.mark.parametrize("commit", [complete, save_steps])
+def test_a_group_commit_reads_only_its_own_rows_of_a_small_table(db, commit):
+    """A plan that reads all of a small table would be kept as the table grows."""
+    seed(500)
+    leases = [Lease(one.id, one.id, one.lease) for one in seed(GROUP, status="running")]
     with connection.cursor() as cursor:
-        for name, value in postgresql.PLANNER.items():
-            cursor.execute(f"SET LOCAL {name} = {value}")
-    before = rows_read()
+        cursor.execute("ANALYZE attune_execution")
 
-    ending.refill(handle.id, 1, 3)
-
-    assert 0 < rows_read() - before < 20
+    assert GROUP <= rows_read_by(lambda: commit(leases)) <= 4 * GROUP

@@ -23,6 +23,7 @@ from executions.lifecycle.ending import Completion, Failure
 from executions.lifecycle.leases import Claimed, Lease, LeaseLost
 from executions.lifecycle.outcomes import Reopened
 from executions.lifecycle.waiting import Wait
+from executions.statuses import Status
 from workflows import connections
 from workflows.definitions import registry
 from workflows.definitions.base import Definition
@@ -105,7 +106,7 @@ class Claim:
             self.lease = row.lease
             self.has_lease = True
             #: The status that was last seen, or None if the lease is lost.
-            self.status: str | None = "running"
+            self.status: str | None = Status.RUNNING
             self._interrupted = False
         self.confirmed(row.claimed_at)
         self.host.took(self)
@@ -130,7 +131,7 @@ class Claim:
 
     def check(self) -> None:
         """Raise `Stop` if it is known that no further step may begin."""
-        if self.unwinding or self.leaving or self.status != "running":
+        if self.unwinding or self.leaving or self.status != Status.RUNNING:
             self.stop()
 
     def check_afresh(self) -> None:
@@ -176,12 +177,12 @@ class Claim:
     def observe(self, lease: Lease, status: str | None) -> None:
         """Take in the status found under a lease. Any thread may call this."""
         with self._lock:
-            if lease != self.lease or not self.has_lease or status == "running":
+            if lease != self.lease or not self.has_lease or status == Status.RUNNING:
                 return
             self.status = status
             self.has_lease = status is not None
-            # Under a lease, "waiting" is for the retry after a timeout.
-            gives_up = status in (None, "cancelled", "timeout", "waiting")
+            # Under a lease, waiting is for the retry after a timeout.
+            gives_up = status in (None, Status.CANCELLED, Status.TIMEOUT, Status.WAITING)
             self._interrupted |= gives_up
         if status is None:
             self.host.let_go(lease)
@@ -246,7 +247,7 @@ class Claim:
 
         def fenced() -> tuple[str, list[T]]:
             status = leases.hold(lease)
-            return status, [work()] if stopped_too or status == "running" else []
+            return status, [work()] if stopped_too or status == Status.RUNNING else []
 
         trees = [lease.root_id] if tree else []
         status, done = self.guard(lambda: db.write(fenced, trees))

@@ -1,3 +1,5 @@
+"""Configures the Django app, and loads the project's workflows when Django starts."""
+
 from django.apps import AppConfig
 
 from executions.conf import conf

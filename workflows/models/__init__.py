@@ -1,3 +1,5 @@
+"""Holds the models of definitions, workflows, steps, signals, schedules and workers."""
+
 from workflows.models.definition import WorkflowDefinition
 from workflows.models.schedule import Schedule
 from workflows.models.signal import Signal

@@ -1,3 +1,5 @@
+"""Stores each version of a definition, for processes that do not have its code."""
+
 from typing import Self
 
 from django.db import models

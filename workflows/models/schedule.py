@@ -1,3 +1,5 @@
+"""Stores each declared schedule, and when it fires next."""
+
 from datetime import timedelta
 
 from django.db import models

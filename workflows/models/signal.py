@@ -1,3 +1,5 @@
+"""Stores the signals that have been sent to an execution."""
+
 from typing import Any
 
 from django.db import models

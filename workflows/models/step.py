@@ -1,3 +1,5 @@
+"""Stores the steps of an execution's history."""
+
 from __future__ import annotations
 
 from typing import Any, Self

@@ -1,3 +1,5 @@
+"""Stores what each worker reports with its heartbeat."""
+
 from typing import Self
 
 from django.db import models

@@ -1,3 +1,5 @@
+"""Stores the state that a workflow has beyond that of its execution."""
+
 from typing import Any
 
 from django.db import models

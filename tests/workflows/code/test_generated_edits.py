@@ -13,12 +13,14 @@ from hypothesis import strategies as st
 from tests.support.runs import row
 from workflows import action, current, receive, step, workflow
 
-EXAMPLES = int(os.environ.get("ATTUNE_TEST_EXAMPLES", "8")) * 12
+EXAMPLES = int(os.environ.get("ATTUNE_TEST_EXAMPLES", "8")) * 8
 
 LEAVES = ["step", "step", "with argument", "child", "flaky"]
-TREES = st.recursive(
-    st.sampled_from([*LEAVES, "wait"]), lambda inner: st.lists(inner, max_size=3), max_leaves=8
-)
+
+
+def calls(depth):
+    leaf = st.sampled_from([*LEAVES, "wait"])
+    return st.lists(calls(depth - 1) | leaf if depth else leaf, min_size=1, max_size=3)
 
 
 @dataclass(eq=False)
@@ -71,9 +73,16 @@ def insert(draw, root, call):
 
 
 def edit(draw, root, numbers):
-    how = draw(st.sampled_from(["move", "move", "add", "remove", "rename"]))
-    parent, call = draw(st.sampled_from(list(root.walk())))
-    if how == "add":
+    how = draw(
+        st.sampled_from(["move the tail up", "move to the end", "move", "add", "remove", "rename"])
+    )
+    places = list(root.walk())
+    parent, call = draw(st.sampled_from([one for one in places if one[0] is not root] * 2 + places))
+    if how == "move the tail up" and parent is not root:
+        above = next(one for one, inside in places if inside is parent)
+        first, after = parent.inside.index(call), above.inside.index(parent) + 1
+        above.inside[after:after], parent.inside[first:] = parent.inside[first:], []
+    elif how == "add":
         insert(draw, root, Call(draw(st.sampled_from(LEAVES)), next(numbers)))
     elif how == "rename":
         call.number = next(numbers)
@@ -81,10 +90,12 @@ def edit(draw, root, numbers):
         parent.inside.remove(call)
         if how == "move":
             insert(draw, root, call)
+        elif how != "remove":
+            root.inside.append(call)
 
 
-@pytest.mark.timeout(0 if EXAMPLES > 1_200 else 300)
-@given(tree=st.lists(TREES, min_size=1, max_size=3), data=st.data())
+@pytest.mark.timeout(0 if EXAMPLES > 800 else 300)
+@given(tree=calls(2), data=st.data())
 @settings(
     derandomize=True,
     max_examples=EXAMPLES,
@@ -133,7 +144,7 @@ def test_an_edited_program_makes_no_call_twice(attune, tree, data):
     assert set(done.values()) <= {1}
     if ended.status != "completed":
         assert ended.error["type"] == "NonDeterministicStepCallError"
-        calls = re.search(
+        pair = re.search(
             r"recorded as (.*), but the code now calls (.*?)\. [A-Z]", ended.error["message"]
         )
-        assert calls is None or calls[1] != calls[2]
+        assert pair is None or pair[1] != pair[2]

@@ -19,7 +19,9 @@ def with_mentions(record: Record, function: Callable[..., Any], called: Collecti
     """What an earlier attempt recorded stands, since its calls are in the history too."""
     source = mentions.source_of(function)
     counts = mentions.within(source) or Counter()
-    identifiers = {name: _identifier(name) for name in sorted(called)}
+    known = getattr(callables.body_of(function), "__globals__", {})
+    aliases = {_name_of(known[one]): one for one in counts if one in known}
+    identifiers = {name: aliases.get(name) or _identifier(name) for name in sorted(called)}
     found = {name: [one, counts[one]] for name, one in identifiers.items() if counts[one]}
     found |= record.state.get("mentions", {})
     return record.having(source=source, mentions=found) if found else record
@@ -55,6 +57,12 @@ class MovedCalls:
 
 def _identity(call: Record) -> tuple[Any, ...]:
     return call.kind, call.name, call.fingerprint
+
+
+def _name_of(value: Any) -> str | None:
+    """The name of a step, or the ref of a workflow or action, whatever it was imported as."""
+    is_ours = type(value).__module__.startswith("workflows.")
+    return (getattr(value, "ref", None) or getattr(value, "name", None)) if is_ours else None
 
 
 def _identifier(name: str) -> str:

@@ -9,9 +9,10 @@ from django.db.models import Min
 
 from executions import clock, db
 from executions.lifecycle import concurrency, leases
-from executions.lifecycle.leases import WorkFilter
+from executions.lifecycle.leases import Claimed, WorkFilter
 from executions.models import Execution
 from executions.reporting import delivery, unhandled
+from workflows.connections import under_test
 from workflows.definitions import registry
 from workflows.engine import awaiting
 from workflows.engine.claim import Host
@@ -30,6 +31,9 @@ class InlineWorker:
     Inside `with InlineWorker():`, waiting for a result runs the work there and then, and jumps
     the clock over sleeps and back-offs. It moves Attune's clock, not `timezone.now()`, and puts it
     back on leaving. It fires no schedules. The pytest fixture `attune` is one of these.
+
+    Inside a test case's transaction, executions' `on_commit` callbacks run and their failed queries
+    spoil nothing, as on a real worker.
 
     Example:
         with InlineWorker() as worker:
@@ -86,11 +90,14 @@ class InlineWorker:
         times = leases.due_times(work_filter)
         for queue in sorted(times, key=times.__getitem__):
             for claimed in db.write(partial(leases.claim, self._host.name, work_filter, queue, 1)):
-                context = contextvars.Context()
-                context.run(awaiting.stand_in.set, self._work_for_waiter)
-                context.run(execute, claimed, self._host)
+                contextvars.Context().run(self._execute, claimed)
                 return True
         return timed_out > 0
+
+    def _execute(self, claimed: Claimed) -> None:
+        awaiting.stand_in.set(self._work_for_waiter)
+        with under_test.autocommit():
+            execute(claimed, self._host)
 
     def _work_for_waiter(self, give_up_at: datetime | None) -> bool:
         return self.run_one() or self._jump(give_up_at)

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from executions.lifecycle.ending import Failure
 from executions.values import changes, secrets
 from workflows.code import atomic, step_timeouts
 from workflows.code.frames import Frame
+from workflows.code.isolation import in_copied_context
 from workflows.code.replay import determinism
 from workflows.code.run import Run
 from workflows.context import middleware_chain
@@ -28,7 +30,8 @@ Given = tuple[tuple[Any, ...], dict[str, Any], dict[str, Any] | None]
 
 class Attempt:
     """What the function does to its arguments is stored and then undone. The workflow gets the
-    changes from the record, as a replay does."""
+    changes from the record, as a replay does. It runs in a copy of the context variables, because
+    a replay would not set them again."""
 
     _before: changes.Snapshot | None = None
     _is_on_copies = False
@@ -45,7 +48,7 @@ class Attempt:
         self._take_snapshot()
         with activate(self.context):
             if step.timeout is None or step.is_async:
-                return self._inside_middleware()
+                return copy_context().run(self._inside_middleware)
             return step_timeouts.within(
                 self._run, self.frame, step.timeout, self._inside_middleware
             )
@@ -53,7 +56,7 @@ class Attempt:
     async def arun(self) -> Any:
         """For an async step in an async workflow. Returns the result, which is yet to `encode`."""
         self._take_snapshot()
-        return await self._await_function()
+        return await in_copied_context(self._await_function())
 
     def encode(self, result: Any) -> str:
         step = self._step

@@ -46,7 +46,6 @@ def within(run: Run, frame: Frame, seconds: float, body: Callable[[], T]) -> T:
         frame.check_timeout()
         if frame.claim.is_interrupted():
             frame.claim.stop()
-    _restore_context(context)
     if (error := outcome.exception()) is not None:  # `result` overlooks one that is false
         raise error
     return outcome.result()
@@ -73,7 +72,7 @@ def _measured(run: Run, frame: Frame, seconds: float, body: Callable[[], T]) -> 
     timer.name, timer.daemon = "attune-step-timeout", True
     timer.start()
     try:
-        return body()
+        return contextvars.copy_context().run(body)
     finally:
         timer.cancel()
         if time.monotonic() - began > seconds:

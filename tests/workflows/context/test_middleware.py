@@ -362,7 +362,7 @@ def test_locale_gives_a_tree_its_starters_language_and_time_zone(either_worker, 
     assert child.call() == locale()
 
 
-def test_a_timed_step_shares_its_workflows_context_both_ways(either_worker, configure):
+def test_a_timed_step_has_its_workflows_context_and_cannot_change_it(either_worker, configure):
     configure(MIDDLEWARE=[])
 
     @step(timeout=30)
@@ -376,7 +376,7 @@ def test_a_timed_step_shares_its_workflows_context_both_ways(either_worker, conf
         with translation.override("fr"), timezone.override("Asia/Tokyo"):
             return timed(), translation.get_language()
 
-    assert flow.call() == (("fr", timedelta(hours=9)), "nl")
+    assert flow.call() == (("fr", timedelta(hours=9)), "fr")
 
 
 def test_steps_still_nest_hundreds_deep(attune):

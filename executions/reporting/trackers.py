@@ -1,11 +1,26 @@
-"""This module hands a log record to `mail_admins` and Sentry, where logging would not."""
+"""Does for `mail_admins` and Sentry what Django does for them in a request."""
 
 import logging
 import sys
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib import import_module
+from typing import Any
 
 from django.utils.log import AdminEmailHandler
+
+
+def own_scope() -> AbstractContextManager[None]:
+    """The user, tags and breadcrumbs that Sentry is given inside are forgotten afterwards."""
+    isolate = getattr(sys.modules.get("sentry_sdk"), "isolation_scope", None)
+    return nullcontext() if isolate is None else _without_breadcrumbs(isolate())
+
+
+@contextmanager
+def _without_breadcrumbs(isolated: AbstractContextManager[Any]) -> Iterator[None]:
+    with isolated as scope:
+        scope.clear_breadcrumbs()
+        yield
 
 
 def log(logger: logging.Logger, record: logging.LogRecord) -> None:

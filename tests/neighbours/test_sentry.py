@@ -77,6 +77,20 @@ PROJECT = """
         thread.start()
         thread.join()
 
+    @action
+    def serve(name: str):
+        sentry_sdk.capture_message(f"before {name}")
+        sentry_sdk.set_user({"id": name})
+        sentry_sdk.set_tag("customer", name)
+        sentry_sdk.add_breadcrumb(message=f"crumb of {name}")
+        sentry_sdk.capture_message(f"after {name}")
+
+    @workflow
+    def customers(given: SecretStr):
+        for name in "abcdef":
+            serve(name)
+
+    sentry_sdk.set_tag("region", "eu")
     with Worker():
         gather(globals()[sys.argv[1]].start(os.environ["BANK"]), return_exceptions=True)
     print(json.dumps(events, default=repr))
@@ -113,3 +127,12 @@ def test_an_exception_that_an_actions_thread_logs_has_no_secret_in_its_variables
     [event] = events_of("noisy", "logged errors")
     assert event["logentry"]["formatted"] == "It went wrong in #1."
     assert event["exception"]["values"][0]["stacktrace"]["frames"][-1]["function"] == "work"
+
+
+def test_each_execution_has_a_scope_of_its_own(events_of):
+    events = events_of("customers", "default")
+    assert len(events) == 12
+    for name, before, after in zip("abcdef", events[::2], events[1::2], strict=True):
+        assert (before.get("user"), before["tags"]) == (None, {"region": "eu"})
+        assert "crumb of" not in json.dumps(before["breadcrumbs"])
+        assert (after["user"], after["tags"]["customer"]) == ({"id": name}, name)

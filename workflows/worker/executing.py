@@ -8,6 +8,7 @@ from executions.conf import conf
 from executions.db.failures import is_transient
 from executions.lifecycle.ending import Failure
 from executions.lifecycle.leases import Claimed
+from executions.reporting import trackers
 from executions.values import secrets
 from workflows import connections
 from workflows.context import forking, inheritance, logs, middleware_chain
@@ -27,7 +28,7 @@ def execute(row: Claimed, host: Host) -> None:
     _install()
     connections.refresh()
     claim = Claim(row, host)
-    with secrets.scope():
+    with secrets.scope(), trackers.own_scope():
         try:
             with suppress(Stop):
                 _advance(claim)

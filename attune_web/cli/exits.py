@@ -1,6 +1,7 @@
 """Ends a command on a signal or a failure, even if one of its threads is stuck."""
 
 import io
+import multiprocessing
 import os
 import re
 import signal
@@ -36,6 +37,10 @@ class Stop:
         return self.signal_number != 0
 
     def wait(self, seconds: float = float("inf")) -> bool:
+        """Meanwhile this thread holds no connection of Django's pool, which executions need."""
+        from workflows import connections
+
+        connections.finish_with_pool()
         end = time.monotonic() + seconds
         while not self and (left := end - time.monotonic()) > 0:
             time.sleep(min(left, 0.1))
@@ -117,4 +122,6 @@ def _exit_now(status: int) -> None:
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError):
             stream.flush()
+    for child in multiprocessing.active_children():  # of steps that were left behind
+        child.terminate()
     os._exit(status)

@@ -77,7 +77,7 @@ class Channel:
                 Context().run(task)
             except BaseException:
                 logger.exception("Could not deliver one of the %s.", self._name)
-            _close_connections(only_spoilt=True)
+            _close_connections(keep_sound=True)
             with self._changed:
                 self._tasks.popleft()
                 self._changed.notify_all()
@@ -113,9 +113,11 @@ def finish_under_test() -> None:
                 deliver()
 
 
-def _close_connections(only_spoilt: bool = False) -> None:
+def _close_connections(keep_sound: bool = False) -> None:
+    """One of Django's pool is never kept, since an execution may be waiting for it."""
     for connection in connections.all(initialized_only=True):
-        if connection.errors_occurred or not connection.autocommit or not only_spoilt:
+        is_sound = connection.autocommit and not connection.errors_occurred
+        if not (keep_sound and is_sound) or connection.settings_dict["OPTIONS"].get("pool"):
             with suppress(Error):
                 connection.close()
 

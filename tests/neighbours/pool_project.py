@@ -3,14 +3,20 @@
 Each scene prints what it saw, as JSON.
 """
 
+import asyncio
 import json
+import os
+import signal
 import sys
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 
 import django
 import psycopg
+from asgiref.sync import sync_to_async
 from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
@@ -23,9 +29,13 @@ settings.configure(
     INSTALLED_APPS=[
         "django.contrib.auth",
         "django.contrib.contenttypes",
+        "rest_framework",
+        "django_htmx",
         "executions",
         "workflows",
+        "attune_web",
     ],
+    ATTUNE={"MIDDLEWARE": ["__main__.RowLevelSecurity"] if SCENE == "settings_kept" else []},
     DATABASES={
         "default": {
             **DATABASE,
@@ -38,7 +48,8 @@ django.setup()
 
 from django.contrib.auth.models import Group  # noqa: E402
 
-from workflows import Worker, action, receive, step, workflow  # noqa: E402
+from attune_web.cli import dispatch  # noqa: E402
+from workflows import Worker, action, receive, sleep, step, workflow  # noqa: E402
 
 HAVE_ENDED = "SELECT bool_and(ended_at IS NOT NULL) FROM attune_execution WHERE id"
 
@@ -162,14 +173,109 @@ def no_queries():
         flow.start(n)
     connection.close()
     eventually(lambda: ask("SELECT bool_and(status = 'completed') FROM attune_execution"))
+    return in_use()
+
+
+def in_use():
     stats = connection.pool.get_stats()
     return stats["pool_size"] - stats["pool_available"]
+
+
+def select(expression):
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {expression}")
+        return cursor.fetchone()[0]
+
+
+class RowLevelSecurity:
+    @contextmanager
+    def around(self, captured, call):
+        select(f"set_config('app.tenant', '{call.ref}', false)")
+        yield
+
+
+def settings_kept():
+    """There is one connection, which each parent keeps while its child needs another."""
+
+    def tenant():
+        return select("current_setting('app.tenant', true)")
+
+    child = action(name="child")(tenant)
+
+    @action(name="calls")
+    def calls():
+        return child(), tenant()
+
+    @action(name="sleeps")
+    def sleeps():
+        connection.cursor().execute("SET search_path = acme, public")
+        sleep(0.01)
+        return select("current_setting('search_path')"), tenant()
+
+    @action(name="awaits")
+    async def awaits():
+        return await child.acall(), await sync_to_async(tenant)()
+
+    @workflow(name="timed")
+    def timed():
+        return step(name="tenant", timeout=20)(tenant)(), tenant()
+
+    found = results([one.start() for one in (calls, sleeps, awaits, timed)])
+    eventually(lambda: in_use() == 0)
+    return found, tenant() or None, connection.pool.get_stats()["pool_size"]
+
+
+def connections_opened_by_waits():
+    child = action(name="child")(lambda: Group.objects.count())
+    parent = action(name="parent")(lambda: Group.objects.count() + child())
+    before = connection.pool.get_stats()["connections_num"]
+    results([parent.start() for _ in range(3)])
+    return connection.pool.get_stats()["connections_num"] - before
+
+
+def threads():
+    """There is one connection, so a thread that kept it would stop the next."""
+    count, shared = Group.objects.count, ThreadPoolExecutor(1)
+
+    @action
+    def blocking():
+        found = [shared.submit(count).result()]
+        with ThreadPoolExecutor(2) as own:
+            found += own.map(lambda _: count(), range(2))
+        thread = threading.Thread(target=lambda: found.append(count()))
+        thread.start()
+        thread.join()
+        return [*found, count()]
+
+    @action
+    async def awaiting():
+        found = [await asyncio.to_thread(count)]
+        return [*found, await sync_to_async(count, thread_sensitive=False)()]
+
+    found = results([blocking.start(), awaiting.start()])
+    eventually(lambda: in_use() == 0)
+    return found
+
+
+def worker_command():
+    """Its checks take the one connection on the main thread."""
+    handle = action(name="count")(lambda: Group.objects.count()).start()
+
+    def stop_when_ended():
+        try:
+            eventually(lambda: ask(f"{HAVE_ENDED} = {handle.id}"))
+        finally:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=stop_when_ended).start()
+    dispatch.run(dispatch.parser().parse_args(["worker"]), bundled=False)
+    return handle.result(timeout=0)
 
 
 if __name__ == "__main__":
     call_command("migrate", verbosity=0)
     call_command("flush", interactive=False)
     connection.close()
-    with Worker():
+    with nullcontext() if SCENE == "worker_command" else Worker():
         print(json.dumps(globals()[SCENE]()))
     connection.close_pool()

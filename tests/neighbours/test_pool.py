@@ -49,3 +49,20 @@ def test_code_that_waits_inside_an_iterator_keeps_its_connection(play):
 
 def test_a_request_gets_none_of_an_actions_session(play):
     assert play("session_state", ONE)
+
+
+def test_code_that_waits_keeps_its_settings_and_starves_nobody(play):
+    found = [["child", "calls"], ["acme, public", "sleeps"], ["child", "awaits"], ["timed"] * 2]
+    assert play("settings_kept", ONE) == [found, None, 1]
+
+
+def test_code_that_has_set_nothing_waits_without_a_connection_beyond_the_pool(play):
+    assert play("connections_opened_by_waits", ONE) == 0
+
+
+def test_threads_and_their_tasks_give_their_connections_back(play):
+    assert play("threads", {**ONE, "timeout": 5}) == [[0] * 5, [0] * 2]
+
+
+def test_the_worker_command_leaves_a_pool_of_one_to_its_executions(play):
+    assert play("worker_command", ONE) == 0

@@ -14,7 +14,7 @@ from django.db.backends.signals import connection_created
 
 from executions.db import session_statements, transactions
 from executions.db.direct import has_psycopg_3
-from workflows.connections import pooling
+from workflows.connections import pooling, sessions
 
 #: A connection that answered this recently is taken to be good.
 TRUST_SECONDS = 0.5
@@ -26,7 +26,9 @@ _checked = threading.local()
 
 def refresh(force: bool = False) -> None:
     """Before user code runs: close broken connections, so that the next query opens a new one."""
-    pooling.wait_for_connections()
+    for connection in map(connections.__getitem__, pooling.aliases()):
+        pooling.wait_for_connections(connection)
+        sessions.watch(connection)
     now = time.monotonic()
     at, outages = getattr(_checked, "last", (0.0, 0))
     if not force and now - at < TRUST_SECONDS and outages == transactions.outages:
@@ -38,14 +40,27 @@ def refresh(force: bool = False) -> None:
 
 
 def give_back() -> None:
-    """Before a wait: return connections to Django's pool, unless the code has need of these."""
-    for connection in map(connections.__getitem__, pooling.aliases()):
-        if connection.connection is not None and connection.get_autocommit():
-            with suppress(Error), connection.wrap_database_errors:
-                if not connection.connection.execute(session_statements.HOLDS_ANYTHING).fetchone()[
-                    0
-                ]:
-                    _close(connection)
+    """Before a wait: leave Django's pool to others. Code that may need its session keeps that."""
+    for connection in _pooled():
+        if sessions.may_have_settings(connection) or sessions.holds_anything(connection):
+            pooling.withdraw(connection)
+        else:
+            _close(connection)
+
+
+def finish_with_pool() -> None:
+    """After a piece of work on a thread that lives on: return its connections to Django's pool."""
+    for connection in _pooled():
+        if sessions.holds_anything(connection):  # for the next piece, as `aiterator()` does
+            pooling.withdraw(connection)
+        else:
+            _close(connection)
+
+
+def close_pooled() -> None:
+    """At the end of a thread. The pool never gets back a connection that is merely dropped."""
+    for connection in _pooled():
+        _close(connection)
 
 
 def tidy() -> None:
@@ -64,6 +79,11 @@ def tidy() -> None:
 def close() -> None:
     for connection in connections.all(initialized_only=True):
         _close(connection)
+
+
+def _pooled() -> list[Any]:
+    found = map(connections.__getitem__, pooling.aliases())
+    return [connection for connection in found if connection.connection is not None]
 
 
 def _is_in_use(connection: Any) -> bool:

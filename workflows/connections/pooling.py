@@ -20,16 +20,34 @@ def aliases() -> list[str]:
     ]
 
 
-def wait_for_connections() -> None:
+def wait_for_connections(connection: Any) -> None:
     """Have executions wait for a connection however long it takes. Requests time out as before.
 
     Giving up would run the step again from its start, only for it to join the same queue.
     """
-    for alias in aliases():
-        connection: Any = connections[alias]
-        pool = connection.pool
-        if "getconn" not in vars(pool):
-            pool.getconn = partial(_get_patiently, pool.getconn, alias)
+    pool = connection.pool
+    if "getconn" not in vars(pool):
+        pool.getconn = partial(_get_patiently, pool.getconn, connection.alias)
+
+
+def withdraw(connection: Any) -> None:
+    """Take an open connection out of its pool for good, and have the pool replace it.
+
+    Otherwise parents that wait could hold every connection, and their children would get none.
+    """
+    from psycopg_pool.pool import AddConnection
+
+    raw = connection.connection
+    if not isinstance(pool := raw._pool, _NoPool):
+        raw._pool = _NoPool()
+        pool.run_task(AddConnection(pool))  # as the pool does for one that has broken
+
+
+class _NoPool:
+    """Django closes a pooled connection by handing it to its `_pool`."""
+
+    def putconn(self, raw: Any) -> None:
+        raw.close()
 
 
 def _get_patiently(get: Callable[..., Any], alias: str, *args: Any, **kwargs: Any) -> Any:

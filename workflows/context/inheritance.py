@@ -1,21 +1,28 @@
 """Gives the threads of a step or action its `current()`, its log and its secrets to mask.
 
 Python starts a thread with an empty context, so `Thread.start` is wrapped. A pool's threads serve
-one caller after another, so there each task is wrapped instead.
+one caller after another, so there each task is wrapped instead. Either returns the connections that
+it took from Django's pool when it ends.
+
+Only a task gets the step's other context variables. A thread may be a library's, which lives on and
+serves other tenants.
 """
 
 import functools
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from types import MethodType
 from typing import Any, TypeVar
 
+from executions import db
 from executions.values import secrets
+from workflows import connections
 from workflows.context import active
 from workflows.context.execution import ExecutionContext
 from workflows.context.observers import ThreadContext
+from workflows.engine import awaiting
 
 T = TypeVar("T")
 
@@ -29,8 +36,8 @@ def install() -> None:
 
     @functools.wraps(start)
     def sharing_start(self: threading.Thread) -> None:
-        if not (_growing_pool.get() or self.name.startswith("attune-")) and (heir := _heir(False)):
-            _bequeath(self, heir)
+        if not self.name.startswith("attune-") and (heir := _heir(False)):
+            _run_instead(self, self.run if _growing_pool.get() else _shared(self.run, heir))
         start(self)
 
     @functools.wraps(submit)
@@ -40,9 +47,10 @@ def install() -> None:
         # Python 3.14's pool of interpreters is a subclass, and pickles its tasks.
         if (heir := _heir(True)) is None or type(self).__name__ == "InterpreterPoolExecutor":
             return submit(self, task, *args, **kwargs)
+        shared = _as_task(_shared(task, heir))
         token = _growing_pool.set(True)
         try:
-            return submit(self, _shared(task, heir), *args, **kwargs)
+            return submit(self, shared, *args, **kwargs)
         finally:
             _growing_pool.reset(token)
 
@@ -67,14 +75,26 @@ def _shared(function: Callable[..., T], heir: ThreadContext) -> Callable[..., T]
     return run
 
 
-def _bequeath(thread: threading.Thread, heir: ThreadContext) -> None:
-    body = _shared(thread.run, heir)
+def _as_task(function: Callable[..., T]) -> Callable[..., T]:
+    def run(*args: Any, **kwargs: Any) -> T:
+        # These belong to the worker's own thread, or to the test's.
+        db.patience.set(None)
+        awaiting.stand_in.set(None)
+        try:
+            return function(*args, **kwargs)
+        finally:
+            connections.finish_with_pool()
 
+    return functools.partial(copy_context().run, run)
+
+
+def _run_instead(thread: threading.Thread, body: Callable[[], None]) -> None:
     def run(self: threading.Thread) -> None:
         try:
             body()
         finally:
             vars(self).pop("run", None)  # it refers to the thread
+            connections.close_pooled()
 
     # As a method, because Sentry wraps `run` too, and passes the thread.
     thread.run = MethodType(run, thread)  # type: ignore[method-assign]

@@ -5,6 +5,7 @@ import logging
 import queue
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from multiprocessing.pool import ThreadPool
 
 import pytest
@@ -139,3 +140,17 @@ def test_a_thread_that_outlives_its_step_no_longer_has_its_key(attune):
 def test_a_step_is_a_plain_function_in_an_actions_thread(attune):
     double = step(name="double")(lambda n: 2 * n)
     assert action(lambda: in_executor(lambda: double(2))).call() == 4
+
+
+def test_a_task_gets_a_copy_of_its_steps_context_variables_and_a_thread_none(either_worker):
+    tenant = ContextVar("tenant", default=None)
+
+    @action
+    def work(name):
+        tenant.set(name)
+        pool.submit(tenant.set, "of a task").result()
+        return pool.submit(tenant.get).result(), in_thread(tenant.get), tenant.get()
+
+    with ThreadPoolExecutor(1) as pool:
+        assert [work("a"), work("b")] == [("a", None, "a"), ("b", None, "b")]
+        assert pool.submit(tenant.get).result() is None

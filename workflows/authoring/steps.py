@@ -129,7 +129,8 @@ def step(
         retry_delay: The wait before them, in seconds or as a `timedelta`.
         backoff: How that wait grows: "constant", "linear" or "exponential".
         timeout: The longest that one attempt may take.
-        atomic: Commit its ORM writes together with its record, exactly once.
+        atomic: Commit its writes to the `default` database together with its record, exactly
+            once. Writes to any other database are repeated by a retry.
         check_args: Whether a replay compares its arguments, which must then be storable.
 
     Example:

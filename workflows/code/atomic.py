@@ -1,4 +1,4 @@
-"""An atomic step: its own writes and its record are one transaction, so they happen once."""
+"""An atomic step: its writes to `default` and its record are one transaction, and happen once."""
 
 import logging
 from collections.abc import Callable

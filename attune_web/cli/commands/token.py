@@ -2,6 +2,7 @@
 
 The user may view everything, and with --operator may also start, cancel, pause, resume and signal.
 A token has its user's permissions. Only its digest is stored, so it cannot be shown again.
+USER must be valid in the user model's USERNAME_FIELD, which may call for an e-mail address.
 """
 
 from argparse import ArgumentParser, Namespace

@@ -50,6 +50,16 @@ def test_links_lead_to_files_that_exist(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_architecture_page_names_files_that_exist():
+    paths = re.findall(
+        r"`([a-z_]+/[a-z_/]*(?:\.py)?)`", (ROOT / "docs/architecture.md").read_text()
+    )
+    assert len(paths) > 50
+    assert [
+        one for one in paths if not any((ROOT / top / one).exists() for top in ("", "workflows"))
+    ] == []
+
+
 def test_every_page_is_listed_in_the_readme():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []

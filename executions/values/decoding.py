@@ -73,7 +73,11 @@ class Decoder:
 
     def _again(self, data: Tagged) -> Any:
         number = data.get("id")
-        return self._shared[number] if number in self._shared else self.inner(data)
+        if number in self._shared:
+            return self._shared[number]
+        if data["v"] is None and number is not None and number not in self._numbers.values():
+            raise UnstorableValue("it refers to an object in a field that its class no longer has")
+        return self.inner(data)
 
 
 def decode(data: Any) -> Any:

@@ -42,6 +42,8 @@ def simplify(data: Any, reveal: bool = False) -> Any:
             return duration_iso_string(timedelta(*value))
         case "dict":
             return {_key(key): item for key, item in simplify(value, reveal)}
+        case "subclass":
+            return simplify(data.get("shown", value), reveal)
         case "pydantic":
             return simplify(value, reveal) | simplify(data.get("extra", {}), reveal)
         case "model" if "attributes" in data:

@@ -107,16 +107,25 @@ class Encoder:
         write = self._leniently if self._errors else self.encode
         return [write(item) for item in items]
 
-    def optional(self, value: Any) -> Any:
+    def optional(self, value: Any, limit: int | None = None) -> Any:
         met = len(self._met)
         self._optionals += 1
         try:
-            return self.encode(value)
+            data = self.encode(value)
+            if limit is None or len(json.dumps(data)) <= limit:
+                return data
         except Exception:
-            self._forget_after(met)
-            return MISSING
+            pass
         finally:
             self._optionals -= 1
+        self._forget_after(met)
+        return MISSING
+
+    def can_store(self, value: Any) -> bool:
+        met = len(self._met)
+        data = self.optional(value)
+        self._forget_after(met)
+        return data is not MISSING
 
     def keyed(self, items: Mapping[Any, Any]) -> Any:
         return self._paired(items, list(items.values()))

@@ -19,6 +19,9 @@ class Encoded(NamedTuple):
 
 
 class Encodes(Protocol):
+    """Encode a value's parts in the order in which they are decoded, and keep all that is encoded:
+    an object that recurs is written only the first time."""
+
     #: The output is for a fingerprint, so it has only what makes two values the same.
     identity: bool
     #: The output is only shown and compared, and is never handed to code.
@@ -29,8 +32,10 @@ class Encodes(Protocol):
 
     def each(self, items: Iterable[Any]) -> list[Any]: ...
 
-    def optional(self, value: Any) -> Any:
-        """As `encode`, but MISSING if the value cannot be stored, or would need a query."""
+    def optional(self, value: Any, limit: int | None = None) -> Any:
+        """As `encode`, but MISSING if it cannot be stored, needs a query or is over `limit`."""
+
+    def can_store(self, value: Any) -> bool: ...
 
     def keyed(self, items: Mapping[Any, Any]) -> Any:
         """A dict whose values are encoded already."""

@@ -152,7 +152,7 @@ class Fields(Part):
     def read(self, owner: Any) -> Contents:
         fields = django_models.fields_of(owner)
         for name, value in fields.items():
-            if type(value) not in ATOMS and not of(value) and not isinstance(value, FieldFile):
+            if type(value) not in ATOMS and not of(value):
                 try:
                     fields[name] = Encoded(self.encode(Encoder(), owner, name, MISSING, value))
                 except UnstorableValue:
@@ -176,6 +176,15 @@ class State(Part):
 
     def edit(self, owner: Any, dropped: Iterable[Any], put: Contents) -> None:
         vars(owner._state).update(put)
+
+
+class FileState(Attributes):
+    """A model's file, whose `save` also changes the instance that it belongs to."""
+
+    name = "file"
+
+    def read(self, owner: Any) -> Contents:
+        return {name: getattr(owner, name) for name in ("name", "_committed", "instance")}
 
 
 class Related(Part):
@@ -255,12 +264,23 @@ class Registered(Bytes):
 
 ITEMS, ENTRIES, MEMBERS, ATTRIBUTES = Items(), Entries(), Members(), Attributes()
 _REGISTERED, _BYTES, _ROWS, _PRIVATE = Registered(), Bytes(), Rows(), Private()
-_BUFFER = Buffer()
+_BUFFER, _FILE = Buffer(), FileState()
 _MODEL = (Fields(), State(), Related(), Prefetched(), ATTRIBUTES)
 
 BY_NAME = {
     part.name: part
-    for part in (ITEMS, ENTRIES, MEMBERS, _REGISTERED, _BYTES, _BUFFER, _ROWS, _PRIVATE, *_MODEL)
+    for part in (
+        ITEMS,
+        ENTRIES,
+        MEMBERS,
+        _REGISTERED,
+        _BYTES,
+        _BUFFER,
+        _FILE,
+        _ROWS,
+        _PRIVATE,
+        *_MODEL,
+    )
 }
 _BASIC: dict[type, tuple[Part, ...]] = {
     list: (ITEMS,),
@@ -286,6 +306,8 @@ def of(value: Any) -> tuple[Part, ...]:
         return (ATTRIBUTES,) if _can_be_walked(value) else (_REGISTERED,)
     if issubclass(kind, models.Model):
         return _MODEL
+    if issubclass(kind, FieldFile):
+        return (_FILE,)
     if issubclass(kind, pydantic.BaseModel):
         return ATTRIBUTES, _PRIVATE
     if issubclass(kind, django_models.QUERY_SETS):

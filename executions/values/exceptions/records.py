@@ -1,6 +1,5 @@
 """Takes an exception apart for storage, and rebuilds it."""
 
-import json
 import traceback
 from contextlib import suppress
 from typing import Any
@@ -65,8 +64,8 @@ def decode(decoder: Decodes, data: Tagged) -> BaseException:
         error = _rebuild(decoder, data)
     frozen.allow_traceback(error)
     attributes.put(error, _ORIGIN, parts["traceback"])
-    for link in ("context", "cause"):
-        if link in parts:
+    for link in (one for one in ("cause", "context") if one in parts):
+        with suppress(UnstorableValue):
             object.__setattr__(error, f"__{link}__", decoder.decode(parts[link]))
     return error
 
@@ -79,13 +78,8 @@ def _links(error: BaseException) -> dict[str, BaseException]:
 
 
 def _state(encoder: Encodes, error: BaseException, limit: int | None) -> dict[str, Any]:
-    def bounded(value: Any) -> Any:
-        data = encoder.optional(value)
-        is_large = limit is not None and data is not MISSING and len(json.dumps(data)) > limit
-        return MISSING if is_large else data
-
     given = state.arguments_of(error)
-    arguments = [bounded(argument) for argument in given]
+    arguments = [encoder.optional(argument, limit) for argument in given]
     for place, argument in enumerate(given):
         if arguments[place] is MISSING:
             # Alone, it is what the message is made of. Otherwise the message shows its repr.
@@ -93,7 +87,7 @@ def _state(encoder: Encodes, error: BaseException, limit: int | None) -> dict[st
             arguments[place] = encoder.encode(text if len(given) == 1 else LeftOut("value", text))
     kept, lost = [], left_out.noted(error)
     for name, value in state.attributes_of(error).items():
-        if (data := bounded(value)) is MISSING:
+        if (data := encoder.optional(value, limit)) is MISSING:
             lost[name] = classes.in_words(type(value))
         else:
             kept.append([name, data])

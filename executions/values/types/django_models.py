@@ -11,15 +11,19 @@ from typing import Any
 from django.db import models
 from django.db.models.expressions import DatabaseDefault
 from django.db.models.query import RawQuerySet
+from django.forms.renderers import BaseRenderer
 from django.utils.functional import LazyObject, Promise, empty
 
 from executions.errors import UnstorableValue
 from executions.values import attributes, classes
-from executions.values.tags import Decodes, Encoded, Encodes, Tagged, present, tag
-from executions.values.types import django_fields, scalars
+from executions.values.tags import Decodes, Encodes, Tagged, present, tag
+from executions.values.types import django_fields, registered, scalars
 
 QUERY_SETS = (models.QuerySet, RawQuerySet)
 LAZY = (LazyObject, Promise)
+
+# A form's errors hold one, and need it to be rendered.
+registered.register_type(BaseRenderer, type, lambda cls: cls())
 
 _PREFETCHED = "_prefetched_objects_cache"
 #: `set_password` leaves the password itself in `_password`.
@@ -48,12 +52,10 @@ def encode(encoder: Encodes, instance: models.Model) -> Any:
         cached = prefetched_of(instance).items()
         rows = {name: take_prefetched(instance, name, found) for name, found in cached}
         parts = {"attributes": others, "related": related_of(instance), "prefetched": rows}
-        parts["helpers"] = {
-            name: Encoded(_encode_helper(encoder, one))
-            for name, one in others.items()
-            if is_helper(name, one)
-        }
     stored = {key: attributes.encode_storable(encoder, part) for key, part in parts.items()}
+    if not encoder.outline:
+        helpers = {name: one for name, one in others.items() if is_helper(name, one)}
+        stored["helpers"] = {name: _encode_helper(encoder, one) for name, one in helpers.items()}
     return data | {key: encoder.keyed(part) for key, part in present(**stored).items()}
 
 

@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 
 from executions.errors import UnstorableValue
 from executions.values import attributes, classes
-from executions.values.tags import Decodes, Encodes, Tagged, present, tag
+from executions.values.tags import MISSING, Decodes, Encodes, Tagged, present, tag
 from executions.values.types.structures import refuse_new_field
 
 _EXTRA, _PRIVATE, _GIVEN = "__pydantic_extra__", "__pydantic_private__", "__pydantic_fields_set__"
@@ -38,12 +38,19 @@ def encode(encoder: Encodes, model: pydantic.BaseModel) -> Any:
     if cls.__private_attributes__:
         data["private"] = encoder.keyed(attributes.encode_storable(encoder, private))
         unset += [name for name in cls.__private_attributes__ if name not in private]
+    if (generic := cls.__pydantic_generic_metadata__)["origin"] and not encoder.outline:
+        encoder.has_more_than_identity = True
+        if (parts := encoder.optional([generic["origin"], *generic["args"]])) is not MISSING:
+            data["generic"] = parts
     stored = attributes.encode_storable(encoder, others)
     return data | present(attributes=stored and encoder.keyed(stored), unset=unset)
 
 
 def decode(decoder: Decodes, data: Tagged) -> Any:
     cls = classes.find_as(data["cls"], pydantic.BaseModel)
+    if "generic" in data:  # this process may not have made `Page[Item]` yet
+        origin, *arguments = decoder.decode(data["generic"])
+        cls = origin[tuple(arguments)]
     model = decoder.made(data, attributes.blank(cls))
     declared, stored = cls.__pydantic_fields__, decoder.keyed(data["v"])
     fields: dict[str, Any] = {}

@@ -12,7 +12,7 @@ from uuid import UUID
 
 from executions.errors import UnstorableValue
 from executions.values import attributes, classes
-from executions.values.tags import MISSING, Decodes, Encodes, Tagged, present, tag
+from executions.values.tags import Decodes, Encodes, Tagged, tag
 
 #: How to get at the value of each base, past whatever the subclass overrides.
 _PLAIN: dict[type, Callable[[Any], Any]] = {
@@ -65,17 +65,19 @@ def encode(encoder: Encodes, value: Any) -> Any:
     if encoder.outline:
         return encoder.encode(_as_seen(base, value))
     encoder.has_more_than_identity = True
-    own = attributes.read(value)
-    stored = attributes.encode_storable(encoder, own)
-    factory = _factory(encoder, value) if base is defaultdict else {}
+    own, factory = attributes.read(value), _factory(value) if base is defaultdict else {}
     is_plain = all(map(classes.is_python, cls.__mro__[: cls.__mro__.index(base)]))
-    if len(stored) < len(own) or factory is MISSING or not is_plain:
+    if not is_plain or not all(map(encoder.can_store, (*own.values(), *factory.values()))):
         return encoder.encode(_as_seen(base, value))
-    more = present(attributes=stored and encoder.keyed(stored))
+    data = tag("subclass", encoder.encode(_PLAIN[base](value)), cls=classes.name_of(cls))
+    data |= {key: encoder.encode(one) for key, one in factory.items()}
+    if own:
+        data["attributes"] = encoder.keyed(attributes.encode_storable(encoder, own))
     if base is deque:
-        more["maxlen"] = value.maxlen
-    inner = encoder.encode(_PLAIN[base](value))
-    return tag("subclass", inner, cls=classes.name_of(cls), **more, **factory)
+        data["maxlen"] = value.maxlen
+    if base is list and len(value) != list.__len__(value):
+        data["shown"] = encoder.each(str(item) for item in value)
+    return data
 
 
 def decode(decoder: Decodes, data: Tagged) -> Any:
@@ -115,15 +117,14 @@ def _base_of(cls: type) -> type:
     return next(base for base in cls.__mro__ if base in BASES)
 
 
-def _factory(encoder: Encodes, value: defaultdict[Any, Any]) -> Any:
+def _factory(value: defaultdict[Any, Any]) -> dict[str, Any]:
     factory: Any = value.default_factory
     is_constant = isinstance(factory, Copies) or (
         isinstance(factory, FunctionType)
         and not factory.__closure__
         and _HARMLESS.issuperset(factory.__code__.co_names)
     )
-    data = encoder.optional(factory() if is_constant else factory)
-    return data if data is MISSING else {"sample" if is_constant else "factory": data}
+    return {"sample": factory()} if is_constant else {"factory": factory}
 
 
 def _decode_factory(decoder: Decodes, data: Tagged) -> Any:

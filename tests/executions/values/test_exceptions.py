@@ -139,6 +139,13 @@ def in_a_handler():
         raise RuntimeError("while handling")  # noqa: B904
 
 
+def from_the_handled():
+    try:
+        {}["k"]
+    except KeyError as error:
+        raise RuntimeError("while handling") from error
+
+
 def clash():
     with transaction.atomic():
         Order.objects.bulk_create([Order(name="twice"), Order(name="twice")])
@@ -204,6 +211,7 @@ HANDLERS = {
         lambda e: (e.__cause__.code, e.__suppress_context__),
     ),
     "context": (in_a_handler, lambda e: (repr(e.__context__), repr(e.__cause__))),
+    "both": (from_the_handled, lambda e: (repr(e.__context__), e.__context__ is e.__cause__)),
     "group": (
         lambda: throw(ExceptionGroup("two", [Rejected(1), KeyError("k")])),
         lambda e: repr(e.split(KeyError)),

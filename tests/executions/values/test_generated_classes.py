@@ -191,6 +191,11 @@ def test_other_things_that_pydantic_allows_come_back_equal(value):
     assert values.load(values.dump(value)) == value
 
 
+def test_a_generic_model_keeps_its_parameters_in_a_process_that_has_not_made_that_class():
+    stored = values.dump(Box[int](content=1)).replace("Box[int]", "Box[not made here]")
+    assert type(values.load(stored)) is Box[int]
+
+
 def test_a_private_attribute_that_cannot_be_stored_is_made_again():
     model = Counted(n=1)
     model._twice, model._lock = 7, object()

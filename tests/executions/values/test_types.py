@@ -48,6 +48,14 @@ class Moment(datetime):
     pass
 
 
+class Hidden(collections.UserList, list):
+    """Keeps its items in an attribute."""
+
+    def __init__(self, items, socket):
+        super().__init__(items)
+        self.socket = socket
+
+
 class Signup(forms.Form):
     name = forms.CharField()
 
@@ -105,7 +113,7 @@ def test_a_value_comes_back_as_itself_and_shows_as_plain_data(value, shown):
         (Age([{"age": 1}], many=True).data, [{"age": 1}]),
         (Moment(2030, 1, 1, tzinfo=ZoneInfo("UTC")), datetime(2030, 1, 1, tzinfo=ZoneInfo("UTC"))),
         (time.gmtime(0), tuple(time.gmtime(0))),
-        (Signup({}).errors, {"name": ["This field is required."]}),
+        (Hidden([1], object()), [1]),
         (memoryview(b"a"), b"a"),
         (SimpleLazyObject(lambda: [1]), [1]),
         (reverse_lazy("admin:index"), "/admin/"),
@@ -134,6 +142,13 @@ def test_an_enum_member_is_found_by_its_name_when_a_new_one_shifts_the_values(mo
     stored = values.dump(globals()["State"].PAID)
     monkeypatch.setitem(globals(), "State", enum.Enum("State", "NEW HELD PAID"))
     assert values.load(stored).name == "PAID"
+
+
+def test_a_forms_errors_can_be_read_rendered_and_shown():
+    errors = Signup({}).errors
+    assert again(errors).get_json_data() == errors.get_json_data()
+    assert again(errors).as_ul() == errors.as_ul()
+    assert values.show(values.dump(errors)) == {"name": ["This field is required."]}
 
 
 def test_a_lazy_string_is_stored_in_the_active_language():
@@ -183,6 +198,14 @@ def test_an_object_that_stands_in_a_result_twice_comes_back_as_one():
     assert found["last"] is found["root"].children[1] and found["last"].parent is found["root"]
     assert found["rows"][0] is found["rows"][1]
     assert values.show(stored)["rows"] == [[1], [1]]
+
+
+@pytest.mark.parametrize("beside", [None, object()])
+def test_an_object_in_a_subclasss_items_and_its_attributes_is_not_lost(beside):
+    node = Node()
+    tags = Tags([node, beside], node)
+    found, other = again([tags, Tags(node)])
+    assert found[0] == node and found[0] is other.owner
 
 
 def test_the_items_of_a_dict_can_be_split_although_they_share_an_object():

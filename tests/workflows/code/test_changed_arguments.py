@@ -342,6 +342,19 @@ def test_related_objects_expressions_and_files_follow_a_model(attune, settings, 
     assert list(Order.objects.values_list("name", "total")) == [("renamed", 2)]
 
 
+def test_saving_a_models_file_changes_the_model_too(attune, settings, tmp_path):
+    settings.MEDIA_ROOT = tmp_path
+    write = step(name="write")(lambda file: file.save("note.txt", ContentFile(b"text")))
+
+    @workflow
+    def flow():
+        write((specimen := Specimen()).file)
+        sleep(1)
+        return specimen.file.name, specimen.pk
+
+    assert flow() == ("note.txt", Specimen.objects.get().pk)
+
+
 def test_a_step_that_adds_a_related_row_empties_the_prefetched_ones(attune):
     Line.objects.create(order=Order.objects.create(name="first"))
     load = step(name="load")(lambda: Order.objects.prefetch_related("lines").get())

@@ -67,9 +67,18 @@ class Decoder:
         return self.decode(data["v"])
 
     def _first(self, data: Tagged) -> Any:
-        self._numbers[id(data["v"])] = data["id"]
-        value = self._shared[data["id"]] = self.inner(data)
-        return value
+        """A list or dict is made before its items, since they may refer to it."""
+        inner, number = data["v"], data["id"]
+        self._numbers[id(inner)] = number
+        if type(inner) is list:
+            items = self._shared[number] = list[Any]()
+            items += self.decode(inner)
+        elif type(inner) is dict and inner.get("$", "dict") == "dict":
+            entries = self._shared[number] = dict[Any, Any]()
+            entries |= self.decode(inner)
+        else:
+            self._shared[number] = self.decode(inner)
+        return self._shared[number]
 
     def _again(self, data: Tagged) -> Any:
         number = data.get("id")

@@ -140,7 +140,7 @@ class Encoder:
         kind = type(value)
         if kind is dict or kind is list or kind is set:
             if self.shares_containers:
-                return self._once(value, Encoder._container, can_hold_itself=False)
+                return self._once(value, Encoder._container, can_hold_itself=kind is not set)
             return self._container(value)
         if kind is tuple:
             return tag("tuple", self.each(value))
@@ -192,7 +192,7 @@ class Encoder:
         if issubclass(kind, django_models.QUERY_SETS):
             return self._query_set(value)
         if issubclass(kind, subclasses.BASES):
-            return self._once(value, subclasses.encode, can_hold_itself=False)
+            return self._once(value, subclasses.encode, issubclass(kind, list | dict))
         if self.is_call and issubclass(kind, models.Manager):
             return django_models.describe_query_set(value)
         if (self._errors or self.is_call) and http.is_part(kind):
@@ -233,7 +233,7 @@ class Encoder:
 
     def _outlined(self, value: Any) -> Any:
         other = Outline()
-        other._depth = self._depth - 1
+        other._depth, other.shares_containers = self._depth - 1, self.shares_containers
         return other.encode(value)
 
     def _error(self, error: BaseException) -> Any:

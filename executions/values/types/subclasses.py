@@ -81,18 +81,18 @@ def encode(encoder: Encodes, value: Any) -> Any:
 
 
 def decode(decoder: Decodes, data: Tagged) -> Any:
-    plain = decoder.decode(data["v"])
     try:
-        cls = classes.find(data["cls"], type(plain))
+        cls = classes.find(data["cls"])
     except UnstorableValue:
-        return plain
-    base: Any = _base_of(cls) if issubclass(cls, tuple(_PLAIN)) else None
-    if base is None:
-        return plain
+        cls = object
+    if not issubclass(cls, tuple(_PLAIN)):
+        return decoder.decode(data["v"])
+    base: Any = _base_of(cls)
     if base in (str, bytes, int, float, tuple, frozenset):
-        value = base.__new__(cls, plain)
+        value = decoder.made(data, base.__new__(cls, decoder.decode(data["v"])))
     else:
-        value = base.__new__(cls)
+        value = decoder.made(data, base.__new__(cls))
+        plain = decoder.decode(data["v"])
         if base is deque:
             deque.__init__(value, plain, data["maxlen"])
         elif base is defaultdict:
@@ -102,7 +102,7 @@ def decode(decoder: Decodes, data: Tagged) -> Any:
                 OrderedDict.__setitem__(value, key, item)
         else:
             base.__init__(value, plain)
-    attributes.restore(decoder, decoder.made(data, value), data.get("attributes", {}))
+    attributes.restore(decoder, value, data.get("attributes", {}))
     return value
 
 

@@ -3,10 +3,17 @@
 import argparse
 import os
 import statistics
+import subprocess
+import tempfile
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import django
+
+from tests.releases.released import RELEASES
+
+ROOT = Path(__file__).parents[2]
 
 
 def arguments(description, **flags):
@@ -35,6 +42,15 @@ def scratch_database():
         yield connection.vendor
     finally:
         connection.creation.destroy_test_db(original, verbosity=0)
+
+
+@contextmanager
+def last_release():
+    """A folder with the files of the last release, from the repository's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASES[-1].commit], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
 
 
 def seconds(work):

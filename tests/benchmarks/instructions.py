@@ -8,12 +8,9 @@ import re
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 from tests.benchmarks import harness
-from tests.releases.released import RELEASES
 
-ROOT = Path(__file__).parents[2]
 #: Runs in either checkout, on SQLite and with no threads. A run of few steps is subtracted from
 #: one of many, which leaves out the start of the process.
 PROGRAM = """
@@ -80,11 +77,9 @@ def main():
     if os.environ.get("ATTUNE_TEST_DATABASE_URL"):
         return
     rows = []
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", RELEASES[-1].commit], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    with harness.last_release() as old:
         for label, given in list(ARGUMENTS.items())[: 1 if options.quick else None]:
-            before, now = per_step(old, given), per_step(ROOT, given)
+            before, now = per_step(old, given), per_step(harness.ROOT, given)
             rows.append([label, f"{before:,.0f}", f"{now:,.0f}", f"{now / before:.3f}"])
     harness.print_table("Instructions a step", ["Arguments", "Last release", "Now", "Ratio"], rows)
 

@@ -18,9 +18,11 @@ WORK = [
 ]
 
 
-def measure(contestant, scale, names):
+def measure(contestant, scale, names, folder=None):
     command = [sys.executable, "-m", f"tests.benchmarks.{contestant}", str(scale), *names]
-    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    output = subprocess.run(
+        command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
     return json.loads(output.splitlines()[-1])
 
 

@@ -1,6 +1,7 @@
 """What a run leaves behind, by every route by which it can end."""
 
 import asyncio
+import re
 from datetime import timedelta
 
 import pytest
@@ -99,8 +100,13 @@ def test_completing_asks_nothing_more_when_every_signal_was_read(attune):
     handle.send("go")
     with CaptureQueriesContext(connection) as queries:
         handle.result()
-    asked = [query["sql"].split()[0] for query in queries if "attune_signal" in query["sql"]]
-    assert asked == ["SELECT", "UPDATE", "UPDATE"]  # to receive it, to take it, to complete
+    asked = [query["sql"] for query in queries if "attune_signal" in query["sql"]]
+    # To receive it, to take it and to complete.
+    assert [re.findall(r"UPDATE (attune_\w+)", sql) for sql in asked] == [
+        [],
+        ["attune_signal"],
+        ["attune_execution"],
+    ]
     assert warnings(handle) == []
 
 

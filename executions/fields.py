@@ -64,7 +64,9 @@ def from_json_text(text: str | None) -> Any:
 
 
 def to_sqlite(moment: datetime) -> str:
-    return str(moment.astimezone(UTC).replace(tzinfo=None))
+    # Every step calls this, and `replace(tzinfo=None)` would double the cost.
+    moment = moment.astimezone(UTC)
+    return datetime.combine(moment.date(), moment.time()).isoformat(" ")
 
 
 def from_database(value: datetime | str | None, vendor: str) -> datetime | None:

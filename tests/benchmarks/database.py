@@ -19,10 +19,11 @@ from tests.benchmarks import harness, peer_attune
 from django.apps import apps
 from django.db import connection
 
+from executions import clock, db
 from executions.db import postgresql, quoting, writer
 from executions.db.jobs import Job, Mode
-from executions.reporting import unhandled
 from workflows import Worker
+from workflows.models import WorkerRecord
 
 WORK = (peer_attune.steps, peer_attune.workflows, peer_attune.children, peer_attune.cancel)
 SESSION = postgresql.PostgreSQLSession
@@ -116,10 +117,9 @@ def all_work(scale):
 
 
 def sweep():
-    """As the worker's upkeep does. No index serves it."""
-    writer.current(for_worker=True).submit(
-        Job(lambda _: [unhandled.report_overdue()], 0, Mode.READ)
-    )
+    """The upkeep's search for workers that are gone, which no index serves."""
+    gone = WorkerRecord.objects.filter(expires_at__lt=clock.LONG_AGO)
+    db.write(gone.delete)
 
 
 def cost(work):
@@ -130,7 +130,7 @@ def cost(work):
     return sum(spent - before.get(pid, 0) for pid, spent in processor_seconds().items()), len(trips)
 
 
-def compare_times(rounds):
+def compare_times(rounds, only):
     """In many short turns, since a machine's speed drifts."""
     variants = {
         "Nothing (the noise)": nullcontext,
@@ -140,6 +140,7 @@ def compare_times(rounds):
         "plan_cache_mode": lambda: at_default("plan_cache_mode"),
         "jit": lambda: at_default("jit"),
     }
+    variants = {name: one for name, one in variants.items() if re.search(only, name)}
     exchange, ratios = SESSION._exchange, defaultdict(list)
     counting = mock.patch.object(SESSION, "_exchange", lambda *a: trips.append(0) or exchange(*a))
 
@@ -176,19 +177,25 @@ def compare_reads(scale):
             all_work(scale)
         return rows_read() - before
 
-    whole, rows = reads(), []
+    def least():
+        """Another session's open transaction adds dead rows to the count."""
+        return min(reads() for _ in range(3))
+
+    whole, rows = least(), []
     for name in [name for name in postgresql.PLANNER if name.startswith("enable_")]:
         with at_default(name):
-            rows.append((name, f"{reads() / whole:.1f}"))
+            rows.append((name, f"{least() / whole:.1f}"))
     harness.print_table("Against the whole", ("Without", "Rows read"), rows)
 
 
 def main():
-    quick = harness.arguments(__doc__).quick
-    with harness.scratch_database() as database:
-        harness.check(database, "postgresql")
-        compare_times(rounds=2 if quick else 40)
-        compare_reads(scale=0.05 if quick else 0.5)
+    options = harness.arguments(__doc__, only="", rounds=40)
+    if connection.vendor != "postgresql":
+        return
+    with harness.scratch_database():
+        compare_times(2 if options.quick else options.rounds, options.only)
+        if re.search(options.only, "enable_seqscan enable_bitmapscan"):
+            compare_reads(0.05 if options.quick else 0.3)
 
 
 if __name__ == "__main__":

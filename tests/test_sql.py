@@ -14,6 +14,7 @@ STATUSES = "|".join({*Status.values, *WorkflowStep.Status.values})
 SQL = re.compile(
     r"""
     \b(SELECT|SET|RESET|PRAGMA|(UN)?LISTEN|DISCARD|PREPARE|EXECUTE|DEALLOCATE|SHOW|LOCK|BEGIN)\s
+    | \bSAVEPOINT\s
     | \b(INSERT\ INTO|DELETE\ FROM|RETURNING|WHERE)\b | ^(BEGIN|COMMIT|ROLLBACK)$
     """,
     re.VERBOSE,

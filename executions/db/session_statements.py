@@ -87,6 +87,13 @@ RESET = """
 """
 RESET_AND_DEALLOCATE = f"{RESET}; DEALLOCATE ALL"
 
+# Around each query of an execution in a test case
+
+SAVEPOINT = "SAVEPOINT attune_query"
+ROLL_BACK_TO_SAVEPOINT = f"ROLLBACK TO {SAVEPOINT}"
+RELEASE_SAVEPOINT = f"RELEASE {SAVEPOINT}"
+SAVEPOINT_COMMANDS = ("SAVEPOINT", "RELEASE", "ROLLBACK")
+
 # SQLite
 
 BUSY_TIMEOUT = "PRAGMA busy_timeout = {milliseconds}"

@@ -14,6 +14,8 @@ from typing import Any
 from django.db import connections, transaction
 from django.db.backends.base.base import BaseDatabaseWrapper
 
+from executions.db import session_statements
+
 logger = logging.getLogger("django.db.backends.base")
 
 _OURS = ("executions.", "workflows.engine.")
@@ -98,16 +100,16 @@ def _is_ours(callback: Callable[[], object]) -> bool:
 def _in_savepoint(execute: Callable[..., Any], sql: Any, *arguments: Any) -> Any:
     """PostgreSQL refuses every query after a failed one. The driver's cursor is not counted."""
     connection = arguments[-1]["connection"]
-    is_djangos_savepoint = str(sql).startswith(("SAVEPOINT", "RELEASE", "ROLLBACK"))
+    is_djangos_savepoint = str(sql).startswith(session_statements.SAVEPOINT_COMMANDS)
     if is_djangos_savepoint or not _autocommits(connection):
         return execute(sql, *arguments)
     with connection.wrap_database_errors, connection.connection.cursor() as cursor:
-        cursor.execute("SAVEPOINT attune_query")
+        cursor.execute(session_statements.SAVEPOINT)
         try:
             result = execute(sql, *arguments)
         except Exception:
-            cursor.execute("ROLLBACK TO SAVEPOINT attune_query")
-            cursor.execute("RELEASE SAVEPOINT attune_query")
+            cursor.execute(session_statements.ROLL_BACK_TO_SAVEPOINT)
+            cursor.execute(session_statements.RELEASE_SAVEPOINT)
             raise
-        cursor.execute("RELEASE SAVEPOINT attune_query")
+        cursor.execute(session_statements.RELEASE_SAVEPOINT)
     return result

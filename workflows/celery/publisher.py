@@ -20,6 +20,8 @@ IDLE_SECONDS = 5.0
 RETRY_SECONDS = 1.0
 #: How long a process that is ending waits for its last messages to go.
 CLOSE_SECONDS = 2.0
+#: How long a fork waits for the messages that are being sent.
+FORK_SECONDS = 5.0
 #: During an outage, ids beyond these are left for the upkeep process to find.
 MOST_PENDING = 100_000
 
@@ -31,6 +33,7 @@ class Publisher:
         self._is_called = False
         self._is_closing = threading.Event()
         self._thread: threading.Thread | None = None
+        self.sending = threading.Lock()
 
     def post(self, ids: Collection[int]) -> None:
         with self._changed:
@@ -59,7 +62,8 @@ class Publisher:
         broker = Broker()
         while (ids := self._take()) is not None:
             try:
-                _send(broker, ids)
+                with self.sending:
+                    _send(broker, ids)
             except BrokerUnavailable:
                 if not self._is_closing.is_set():
                     self.post(ids)
@@ -88,6 +92,7 @@ def _send(broker: Broker, ids: list[int]) -> None:
 
 
 _publisher = Publisher()
+_forking = threading.local()
 
 
 def post(ids: Collection[int]) -> None:
@@ -104,5 +109,16 @@ def _start_afresh() -> None:
     _publisher = Publisher()
 
 
+def _before_fork() -> None:
+    """Celery imports as it first sends, and a child would be left with half of a module."""
+    sending = _publisher.sending
+    _forking.held = sending if sending.acquire(timeout=FORK_SECONDS) else None
+
+
+def _in_parent() -> None:
+    if held := getattr(_forking, "held", None):
+        held.release()
+
+
 # A child has neither its parent's thread nor a right to its connection.
-os.register_at_fork(after_in_child=_start_afresh)
+os.register_at_fork(before=_before_fork, after_in_parent=_in_parent, after_in_child=_start_afresh)

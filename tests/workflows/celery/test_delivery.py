@@ -30,19 +30,23 @@ pytestmark = [pytest.mark.broker, pytest.mark.django_db(transaction=True)]
 
 REDIS = BROKERS["redis"]
 FORKING_SCRIPT = f"""
-import os, django
+import os, sys, threading, time, django
 django.setup()
 from {FLOWS} import double
-from tests.support.waiting import eventually
-from workflows.celery import broker, publisher
+from workflows.celery import publisher
 
-publisher.CLOSE_SECONDS = {PATIENCE_SECONDS}
-watching = broker.Broker()
-assert watching.is_empty("default")
+publisher.CLOSE_SECONDS = publisher.FORK_SECONDS = {PATIENCE_SECONDS}
+importing = threading.Event()
+
+def hold_up(event, args):
+    # Celery imports this module for its first message. The fork comes in the middle of that.
+    if event == "exec" and args[0].co_filename.endswith("celery/backends/base.py"):
+        importing.set()
+        time.sleep(0.5)
+
+sys.addaudithook(hold_up)
 double.start(1)
-# Until then the publisher is importing, and a fork in the middle of an import can deadlock.
-eventually(lambda: not watching.is_empty("default"))
-watching.close()
+assert importing.wait({PATIENCE_SECONDS})
 django.db.connection.close()
 os.wait() if os.fork() else double.start(2)
 """

@@ -26,13 +26,15 @@ class Example:
     stays_if: str | None = None
 
 
+#: It fails on purpose, which belongs on the dashboard and not in the project's error reports.
+FAILING = "demo.release"
 #: The last is at the top of the list.
 EXAMPLES = (
     Example("demo.review", 45),
     Example("demo.sync_mirror", 10),
     Example("demo.audit_package", 20),
     Example("demo.publish_report", 30),
-    Example("demo.release", 60, stays_if="failed"),
+    Example(FAILING, 60, stays_if="failed"),
     Example("demo.index_library", 10),
 )
 

@@ -47,11 +47,11 @@ def after_commit(ids: list[int]) -> None:
 
 
 @contextmanager
-def left_to_caller(execution_id: int) -> Iterator[None]:
-    """For a command that waits for this execution, and reports its failure itself."""
+def left_to_caller(**attributes: object) -> Iterator[None]:
+    """For a command that shows these failures itself. Name them by `execution_id` or `ref`."""
 
     def is_another(record: logging.LogRecord) -> bool:
-        return getattr(record, "execution_id", None) != execution_id
+        return any(getattr(record, name, None) != value for name, value in attributes.items())
 
     logger.addFilter(is_another)
     try:

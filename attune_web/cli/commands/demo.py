@@ -9,6 +9,7 @@ from attune_web.auth import accounts
 from attune_web.cli import arguments, exits
 from attune_web.cli.terminal import announce
 from attune_web.demo import staging
+from executions.reporting import failure_log
 from workflows import Worker
 
 EXAMPLES = """
@@ -31,7 +32,12 @@ def run(options: Namespace) -> None:
     site = Site(options.host, port, bundled=options.bundled, or_any_port=options.port is None)
     user = accounts.ensure(USER, operator=True, superuser=options.bundled)
     staging.begin()
-    with exits.stoppable() as stop, Worker(["*"]), site.serving():
+    with (
+        failure_log.left_to_caller(ref=staging.FAILING),
+        exits.stoppable() as stop,
+        Worker(["*"]),
+        site.serving(),
+    ):
         announce.link(user, site.url)
         while not stop.wait(1):
             with exits.surviving_outages():

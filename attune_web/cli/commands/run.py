@@ -51,7 +51,7 @@ def run(options: Namespace) -> int:
                 options.ref, options.params, key=options.key, actor=arguments.actor()
             ).id
             worker = Worker(["*"], options.concurrency, root_id=tree.find(root_id).root_id)
-            with failure_log.left_to_caller(root_id), worker:
+            with failure_log.left_to_caller(execution_id=root_id), worker:
                 progress.until_ended(root_id, stop, options.prog)
     root = tree.find(root_id)
     if not root.is_final:

@@ -15,12 +15,22 @@ _POSTGRESQL_CONTENTION = ("40001", "40P01", *_TIMEOUTS)
 _POSTGRESQL_OUTAGE = ("08", "53", "57P", "58", "25P03", "25P04", "25006")
 # A prepared statement has been dropped, or a migration has changed the type of its result.
 _STALE_STATEMENT = ("26000", "0A000")
+#: libpq's status of a connection whose transaction accepts nothing but a rollback.
+IN_FAILED_TRANSACTION = 3
 _UNIQUE_VIOLATION = "23505"
 _UNIQUE_KEY = "attune_exec_key"
 
 
 class Unsure(OperationalError):
     """The connection broke during a commit, which may or may not have happened."""
+
+
+def is_broken(connection: Any) -> bool:
+    """Whether a query has spoilt its transaction. Django only notes some of the ways."""
+    if connection.needs_rollback or connection.vendor != "postgresql":
+        return bool(connection.needs_rollback)
+    raw = connection.connection
+    return raw is not None and raw.info.transaction_status == IN_FAILED_TRANSACTION
 
 
 def is_contention(error: BaseException) -> bool:

@@ -17,7 +17,14 @@ from typing import Any, TypeVar
 from django.db import Error, connections
 
 from executions.db import joining, private, sqlite, writer
-from executions.db.failures import Unsure, is_contention, is_key_race, is_outage, is_timeout
+from executions.db.failures import (
+    Unsure,
+    is_broken,
+    is_contention,
+    is_key_race,
+    is_outage,
+    is_timeout,
+)
 from executions.db.jobs import CONTENTION_SECONDS, KEY_RACES, Job, Mode, perform
 from executions.db.sql import on_postgresql
 from executions.event_loop import in_event_loop
@@ -96,7 +103,7 @@ def _joins(job: Job) -> bool:
     connection = connections["default"]
     if connection.in_atomic_block:
         # A worker still looks whether it has been cancelled after user code's query has failed.
-        return not (connection.needs_rollback and job.mode is Mode.READ and patience.get())
+        return not (job.mode is Mode.READ and patience.get() and is_broken(connection))
     return private.is_private(connection) or sqlite.is_in_transaction(connection)
 
 

@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 from django.db import Error, connections
 
 from executions.db import session_statements
+from executions.db.failures import IN_FAILED_TRANSACTION
 from executions.errors import AttuneError
 
 T = TypeVar("T")
 
 # From libpq.
-_IN_TRANSACTION, _IN_FAILED_TRANSACTION = 2, 3
+_IN_TRANSACTION = 2
 
 
 def refusing(body: Callable[[], T]) -> T:
@@ -63,7 +64,7 @@ def _is_open(connection: Any) -> bool:
 def _has_begun(connection: Any) -> bool:
     raw = connection.connection
     if connection.vendor == "postgresql":
-        return raw.info.transaction_status in (_IN_TRANSACTION, _IN_FAILED_TRANSACTION)
+        return raw.info.transaction_status in (_IN_TRANSACTION, IN_FAILED_TRANSACTION)
     with suppress(connection.Database.Error):  # it has been closed
         return bool(getattr(raw, "in_transaction", False))
     return False

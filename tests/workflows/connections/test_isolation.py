@@ -124,14 +124,23 @@ def test_a_retry_does_not_begin_in_the_last_attempts_transaction(worker):
     assert (steps(handle, "attempts"), names()) == ([2], ["second"])
 
 
-def test_a_cancel_can_be_looked_for_from_inside_a_broken_transaction(worker):
+@pytest.mark.parametrize(
+    "fail",
+    [
+        lambda: Order.objects.create(name="twice"),
+        lambda: connection.cursor().execute("INSERT INTO shop_order SELECT * FROM shop_order"),
+    ],
+    ids=["the ORM", "a cursor"],
+)
+def test_a_cancel_can_be_looked_for_from_inside_a_broken_transaction(worker, fail):
     seen = []
 
     @action
     def broken():
         with transaction.atomic():
+            Order.objects.create(name="twice")
             with pytest.raises(IntegrityError):
-                Order.objects.bulk_create([Order(name="twice"), Order(name="twice")])
+                fail()
             eventually(lambda: active.active_context().claim.is_stale)
             seen.append(current().cancelled)
 

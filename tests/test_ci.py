@@ -31,7 +31,8 @@ STAGES = set(
 
 
 def run(folder, *command):
-    variables = {k: v for k, v in clean_environment().items() if not k.startswith("MAKE")}
+    # What the `make` that runs these tests was given is in their environment.
+    variables = {k: v for k, v in clean_environment().items() if not k.startswith(("MAKE", "VENV"))}
     return subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
 
 

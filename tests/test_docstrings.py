@@ -20,10 +20,10 @@ DOCUMENTED_ELSEWHERE = [
 
 def docstring(thing):
     """From the source, since `__doc__` may be inherited, or made up by `dataclass`."""
-    source = inspect.getsource(thing)
-    module = ast.parse(f"if True:\n{source}" if source[0] == " " else source)
-    definitions = (ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
-    return ast.get_docstring(next(one for one in ast.walk(module) if isinstance(one, definitions)))
+    node = ast.parse(inspect.getsource(inspect.getmodule(thing)))
+    for name in thing.__qualname__.split("."):
+        *_overloads, node = (one for one in node.body if getattr(one, "name", None) == name)
+    return ast.get_docstring(node)
 
 
 def is_ours(thing):

@@ -26,14 +26,19 @@ from workflows.errors import LoadError
 ADMIN = "/admin/attune_executions/execution/"
 
 
+def forget_the_document():
+    openapi.document.cache_clear()
+    openapi._page_of.cache_clear()
+
+
 @pytest.fixture(autouse=True)
 def _ballots():
     with patch.dict(registered):
         kinds.register(BallotDriver())
         registry.register(Ballot("t.ballot"))
-        openapi.document.cache_clear()
+        forget_the_document()
         yield
-    openapi.document.cache_clear()
+    forget_the_document()
 
 
 @pytest.fixture

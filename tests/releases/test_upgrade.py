@@ -39,13 +39,13 @@ def empty_database(folder):
             connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def manage(folder):
     with empty_database(folder) as url:
         yield lambda side, *words, **more: side.run(MANAGE, *words, STORE_DATABASE_URL=url, **more)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def before(questions, old, manage):
     """What the release shows of the database that it left."""
     manage(old, "leave", status=-signal.SIGKILL)
@@ -53,7 +53,7 @@ def before(questions, old, manage):
     return old.note("before")
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def after(before, today, manage):
     """What today's code shows of it, before any worker has started."""
     manage(today, "migrate")
@@ -61,13 +61,13 @@ def after(before, today, manage):
     return today.note("after")
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def finished(after, today, manage):
     manage(today, "finish")
     return today.note("finished")
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def effects(finished, old):
     """Each time that a body ran, by the run that it belongs to and its label."""
     names = {id: name for name, id in old.note("left")["runs"].items()}

@@ -2,9 +2,10 @@
 
 import ast
 import sysconfig
-import threading
 import time
 from pathlib import Path
+
+from workflows.definitions.syntax import parse
 
 ROOT = Path(sysconfig.get_path("stdlib"))
 SHELVES = {
@@ -16,9 +17,6 @@ SHELVES = {
 MODULES_A_PACKAGE = 6
 #: The real work takes milliseconds, so each piece of it is drawn out to about this long.
 PACE_SECONDS = 0.8
-
-# Some releases of Python 3.11 and 3.12 fail when two threads parse at once.
-_parsing = threading.Lock()
 
 
 def modules(package: str) -> list[str]:
@@ -34,8 +32,7 @@ def source(module: str) -> bytes:
 
 
 def syntax(module: str) -> ast.Module:
-    with _parsing:
-        return ast.parse(source(module), module)
+    return parse(source(module))
 
 
 def take_time(beats: float = 1) -> None:

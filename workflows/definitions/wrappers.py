@@ -18,6 +18,8 @@ from typing import Any
 
 from asgiref.sync import iscoroutinefunction
 
+from workflows.definitions import syntax
+
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 _ALL = sys.maxsize
 
@@ -66,7 +68,7 @@ class _Wrapper:
 
     def __init__(self, wrapper: Callable[..., Any], wrapped: Callable[..., Any]) -> None:
         function: Any = wrapper if inspect.isfunction(wrapper) else type(wrapper).__call__
-        source = ast.parse(textwrap.dedent(inspect.getsource(function.__code__)))
+        source = syntax.parse(textwrap.dedent(inspect.getsource(function.__code__)))
         self._nodes = list(ast.walk(source))
         self._scope = dict(inspect.getclosurevars(function).nonlocals)
         own = list(inspect.signature(function, follow_wrapped=False).parameters.values())

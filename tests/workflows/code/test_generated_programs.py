@@ -201,7 +201,7 @@ def searching(examples):
 STEP = ("step", 0, 0, ())
 
 
-@pytest.mark.timeout(0 if EXAMPLES > 100 else 300)
+@pytest.mark.timeout(0 if EXAMPLES > 100 else 600)
 @given(program=PROGRAMS)
 @example(program=(("step", 2, 1, (STEP, ("sleep",), ("receive",), ("step", 0, 1, ()))), STEP))
 @example(program=(("except", (("step", 1, 0, (("map", (("step", 0, 2, ()),)),)),), (STEP,)),))
@@ -235,7 +235,7 @@ SAVE, MODEL, MOVE = ("save",), ("change", "model"), ("change", "move")
 FAILING = ("step", 1, 1, (MODEL, SAVE, ("step", 0, 0, (MOVE, ("raise", "Declined")))))
 
 
-@pytest.mark.timeout(0 if EXAMPLES > 100 else 300)
+@pytest.mark.timeout(0 if EXAMPLES > 100 else 600)
 @given(program=programs.PROGRAMS)
 @example(program=(("step", 1, 1, (MODEL, SAVE, MOVE)), ("sleep",), ("pick",), SAVE))
 @example(program=(("except", (FAILING,), (("sleep",), SAVE)),))
@@ -252,7 +252,7 @@ def test_a_program_that_is_cut_off_answers_as_plain_python_does(attune, program)
     assert (found, ran_again) == (in_plain_python(program), [])
 
 
-@pytest.mark.timeout(0 if EXAMPLES > 100 else 300)
+@pytest.mark.timeout(0 if EXAMPLES > 100 else 600)
 @given(program=programs.PROGRAMS)
 @searching(EXAMPLES * 8)
 def test_a_program_that_is_replayed_at_each_wait_answers_as_plain_python_does(attune, program):

@@ -1,4 +1,4 @@
-"""Machine instructions for one step, here and in the last release. Needs valgrind and git.
+"""Machine instructions for one step or run, here and in the last release. Needs valgrind and git.
 
 Unlike the clock, the count is the same on a busy machine, so it shows a change of one per cent.
 """
@@ -35,18 +35,25 @@ def work(n, given):
 def flow(count, given):
     return sum(work(n, given) for n in range(count))
 
+def steps(given):
+    assert flow(count, given) == sum(range(count))
+
+def runs():
+    assert all(flow(3, "text") == 3 for _ in range(count))
+
 time.monotonic = lambda: 1.0  # or a slowed process would ask the database more often
 gc.freeze()
 count = int(sys.argv[2])
 with InlineWorker():
-    assert flow(count, eval(sys.argv[1])) == sum(range(count))
+    eval(sys.argv[1])
 """
-ARGUMENTS = {
-    "A number and a string": "'text'",
-    "A number and a tuple of three": "(1, 'a', 2.5)",
-    "A number and a dataclass with a list of ten": "Cart(list(range(10)))",
+#: What to call, and the two counts to call it with.
+WORK = {
+    "A step, given a number and a string": ("steps('text')", 100, 1_100),
+    "A step, given a number and a tuple of three": ("steps((1, 'a', 2.5))", 100, 1_100),
+    "A step, given a dataclass with a list of ten": ("steps(Cart(list(range(10))))", 100, 1_100),
+    "A workflow of three steps, from start to result": ("runs()", 20, 120),
 }
-FEW, MANY = 100, 1_100
 
 
 def run(code, home, *arguments, under=()):
@@ -60,16 +67,16 @@ def run(code, home, *arguments, under=()):
     return subprocess.run(command, cwd=code, env=variables, capture_output=True, check=True).stderr
 
 
-def per_step(code, given):
+def per_unit(code, call, few, many):
     def instructions(count):
         with tempfile.TemporaryDirectory() as home:
             run(code, home, "migrate")
-            run(code, home, given, 1)
+            run(code, home, call, 1)
             tool = "--tool=cachegrind", "--cache-sim=no", f"--cachegrind-out-file={home}/counts"
-            said = run(code, home, given, count, under=["valgrind", *tool]).decode()
+            said = run(code, home, call, count, under=["valgrind", *tool]).decode()
         return int(re.search(r"I\s+refs:\s+([\d,]+)", said)[1].replace(",", ""))
 
-    return (instructions(MANY) - instructions(FEW)) / (MANY - FEW)
+    return (instructions(many) - instructions(few)) / (many - few)
 
 
 def main():
@@ -78,10 +85,10 @@ def main():
         return
     rows = []
     with harness.last_release() as old:
-        for label, given in list(ARGUMENTS.items())[: 1 if options.quick else None]:
-            before, now = per_step(old, given), per_step(harness.ROOT, given)
+        for label, work in list(WORK.items())[: 1 if options.quick else None]:
+            before, now = per_unit(old, *work), per_unit(harness.ROOT, *work)
             rows.append([label, f"{before:,.0f}", f"{now:,.0f}", f"{now / before:.3f}"])
-    harness.print_table("Instructions a step", ["Arguments", "Last release", "Now", "Ratio"], rows)
+    harness.print_table("Instructions", ["Work", "Last release", "Now", "Ratio"], rows)
 
 
 if __name__ == "__main__":

@@ -245,6 +245,8 @@ class Run:
 
     def drafts(self) -> list[Draft]:
         """The open steps, once one of them has been running for a while."""
+        if not (self.branches or self._pending or any(one.is_unwritten for one in self._stack)):
+            return []
         return [draft for run in (self, *self.branches) for draft in run._own_draft()]
 
     def _own_draft(self) -> list[Draft]:

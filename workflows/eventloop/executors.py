@@ -1,21 +1,23 @@
 """An executor decides which thread makes the ORM calls, and other `sync_to_async` calls, of async
 code. asgiref finds it through the context variables, so the code's own tasks have the same one."""
 
+import asyncio
 import concurrent.futures
 import queue
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from asgiref.sync import AsyncToSync, SyncToAsync, ThreadSensitiveContext
 
-T = TypeVar("T")
+from workflows.eventloop import inbox
 
 
 class Executor(concurrent.futures.Executor):
+    """It is for `run_in_executor` alone, so `submit` returns a future of the running loop's."""
+
     @property
     def has_thread(self) -> bool:
         """Whether its next call goes to a particular thread, whose state then matters."""
@@ -34,9 +36,10 @@ class Call:
     """`make` it, and then `report` its outcome to the `future`."""
 
     def __init__(self, function: Callable[[], Any]) -> None:
-        self.future: Future[Any] = Future()
+        self.future = asyncio.get_running_loop().create_future()
         self.error: BaseException | None = None
         self._function, self._result = function, None
+        self._is_reported = False
 
     def make(self) -> None:
         # It is made even if nobody awaits it any more, as it would have been on a free thread.
@@ -46,10 +49,19 @@ class Call:
             self.error = error
 
     def report(self) -> None:
-        if self.future.done() or not self.future.set_running_or_notify_cancel():
+        if not self._is_reported:
+            self._is_reported = True
+            inbox.post(self.future.get_loop(), self._settle)
+
+    def _settle(self) -> None:
+        if self.future.done():
             return
         if self.error is None:
             self.future.set_result(self._result)
+        elif isinstance(self.error, StopIteration):  # a future refuses it, as a coroutine does
+            refusal = RuntimeError("a blocking call raised StopIteration")
+            refusal.__cause__ = self.error
+            self.future.set_exception(refusal)
         else:
             self.future.set_exception(self.error)
 
@@ -61,7 +73,7 @@ class CallingThread(Executor):
         self._calls: queue.SimpleQueue[Call | None] = queue.SimpleQueue()
         self._later, self._is_closed = later, False
 
-    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
         if self._is_closed:
             return self._later.submit(function, *args, **kwargs)
         self._calls.put(call := Call(partial(function, *args, **kwargs)))

@@ -10,17 +10,14 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from workflows import connections
 from workflows.eventloop import shared
 from workflows.eventloop.executors import Call, Executor
 from workflows.eventloop.thread_state import ThreadState
-
-T = TypeVar("T")
 
 logger = logging.getLogger("attune.worker")
 
@@ -28,6 +25,8 @@ logger = logging.getLogger("attune.worker")
 IDLE_SECONDS = 5.0
 #: If nobody has got a thread for this long, those that keep one may be waiting for the others.
 STUCK_SECONDS = 2.0
+#: A line that moves fast enough to be gone in this long is no reason to turn work away.
+SHORT_WAIT_SECONDS = 0.25
 
 
 class Pool:
@@ -42,20 +41,25 @@ class Pool:
         self._counted: set[Borrower] = set()
         self._threads: set[threading.Thread] = set()
         self._spare = 0
-        self._lent_at = 0.0
+        #: When each of the last few threads was lent.
+        self._lent_at = deque([0.0], maxlen=2 * size + 1)
         self._is_closed = self._has_warned = False
 
     @property
     def is_crowded(self) -> bool:
         """Whether new work would only wait for a thread."""
         with self.lock:
-            keeping = sum(1 for one in self._counted if one.keeps)
-            return max(len(self._waiting), keeping) >= self._size
+            if sum(1 for one in self._counted if one.keeps) >= self._size:
+                return True
+            # Over two rounds, since the first is lent at once however slow the calls are.
+            pace = (time.monotonic() - self._lent_at[0]) / (2 * self._size)
+            waiting = len(self._waiting)
+            return waiting >= self._size and waiting * pace > SHORT_WAIT_SECONDS
 
     def relieve(self) -> None:
         """Lend one more thread if all are kept by code that awaits, as for an `asyncio.Lock`."""
         with self.lock:
-            is_stuck = self._waiting and time.monotonic() - self._lent_at > STUCK_SECONDS
+            is_stuck = self._waiting and time.monotonic() - self._lent_at[-1] > STUCK_SECONDS
             if not is_stuck or any(not one.keeps or one.calls for one in self._counted):
                 return
             keeper = self._counted.pop()
@@ -98,7 +102,7 @@ class Pool:
         while self._waiting and len(self._counted) < self._size:
             self._ready.append(borrower := self._waiting.popleft())
             self._counted.add(borrower)
-            self._lent_at = time.monotonic()
+            self._lent_at.append(time.monotonic())
             if self._spare:
                 self._spare -= 1
                 self._has_work.notify()
@@ -151,7 +155,7 @@ class Borrower(Executor):
     def has_thread(self) -> bool:
         return bool(self.keeps or self.calls)
 
-    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
         call = Call(partial(function, *args, **kwargs))
         with self._changed:
             self.calls.append(call)

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from executions.conf import conf
 from workflows import connections
-from workflows.eventloop import garbage
+from workflows.eventloop import garbage, inbox
 
 T = TypeVar("T")
 
@@ -82,9 +82,9 @@ class _SharedLoop:
                 self.thread = start_thread("loop", partial(self._run, loop))
 
         def cancel() -> None:
-            loop.call_soon_threadsafe(lambda: made[0].cancel())
+            inbox.post(loop, lambda: made[0].cancel())
 
-        loop.call_soon_threadsafe(begin)
+        inbox.post(loop, context.run, begin)
         return cancel
 
     def _forget(self, task: asyncio.Task[Any]) -> None:

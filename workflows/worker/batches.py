@@ -5,7 +5,6 @@ import random
 import threading
 import time
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from django.db import Error
@@ -13,6 +12,7 @@ from django.db import Error
 from executions.db import writer
 from executions.db.failures import is_contention
 from executions.db.jobs import Job, Mode, Operation
+from workflows.eventloop import inbox
 
 #: The most items in one transaction, which keeps others waiting for its locks.
 AT_ONCE = 250
@@ -81,15 +81,10 @@ def _attempt(operation: Operation, batch: list[_Item], mode: Mode) -> Any:
 
 
 def _report(batch: list[_Item], results: list[Any]) -> None:
-    by_loop: dict[asyncio.AbstractEventLoop, list[tuple[asyncio.Future[Any], Any]]] = {}
     for item, result in zip(batch, results, strict=True):
-        by_loop.setdefault(item.done.get_loop(), []).append((item.done, result))
-    for loop, answers in by_loop.items():
-        with suppress(RuntimeError):  # the loop has closed
-            loop.call_soon_threadsafe(_set_results, answers)
+        inbox.post(item.done.get_loop(), _set_result, item.done, result)
 
 
-def _set_results(answers: list[tuple[asyncio.Future[Any], Any]]) -> None:
-    for done, result in answers:
-        if not done.cancelled():
-            done.set_result(result)
+def _set_result(done: asyncio.Future[Any], result: Any) -> None:
+    if not done.cancelled():
+        done.set_result(result)

@@ -35,7 +35,7 @@ RENEW_AGAIN_SECONDS = 0.2
 #: How often cancels are polled for, and running steps and log lines are written.
 WATCH_SECONDS = 0.1
 #: With thousands of claims, each of those takes at most one part in this many of the time.
-PAUSES_PER_LOOK = 10
+PAUSES_PER_LOOK = 20
 
 
 class Heartbeat(Host):

@@ -4,6 +4,7 @@ import asyncio
 import threading
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import SimpleNamespace
 
 import pytest
 from asgiref.sync import sync_to_async
@@ -281,3 +282,28 @@ def test_code_that_keeps_every_thread_while_it_waits_for_a_lock_is_not_stuck(mon
         gate.reached()
         assert results([first, keeper.start()]) == [0, 1]
     assert "raw SQL on the connection 'default'" in caplog.text
+
+
+@pytest.mark.parametrize(("seconds_each", "is_crowded"), [(0.001, False), (0.1, True)])
+def test_a_line_for_threads_turns_work_away_only_if_it_is_slow(
+    monkeypatch, seconds_each, is_crowded
+):
+    now, pool, gate = [1000.0], pools.Pool(1, "query"), Gate()
+    monkeypatch.setattr(pools, "time", SimpleNamespace(monotonic=lambda: now[0]))
+
+    def query():
+        now[0] += seconds_each
+
+    async def line_up():
+        calls = [query] * 5 + [gate.pass_through] + [query] * 20
+        futures = [pools.Borrower(pool).submit(call) for call in calls]
+        gate.reached()
+        found = pool.is_crowded
+        now[0] += 1
+        found_when_stuck = pool.is_crowded
+        gate.open()
+        await asyncio.gather(*futures)
+        return found, found_when_stuck
+
+    assert asyncio.run(line_up()) == (is_crowded, True)
+    pool.close()

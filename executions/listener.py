@@ -3,8 +3,10 @@
 import logging
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from django.db import connections
 
@@ -18,6 +20,8 @@ from executions.db.statements import session as session_statements
 logger = logging.getLogger("attune.database")
 
 RECONNECT_SECONDS = 1.0
+#: While only this process's own notifications come, in quick succession, they are read this often.
+ECHO_SECONDS = 0.005
 
 
 @contextmanager
@@ -53,12 +57,23 @@ def _listen(stopped: socket.socket) -> None:
     try:
         with connection.cursor() as cursor:
             cursor.execute(session_statements.LISTEN.format(channel=notifier.CHANNEL))
-        server = connection.connection.pgconn
+        server, read_at = connection.connection.pgconn, 0.0
         while stopped.fileno() not in readable([server.socket, stopped.fileno()]):
-            server.consume_input()
-            while notification := server.notifies():
-                sender, _, topic = notification.extra.decode().partition(" ")
-                if sender != notifier.SENDER and topic in list(notifier.Topic):
-                    notifier.deliver(notifier.Topic(topic))
+            for topic in (topics := _read(server)):
+                notifier.deliver(topic)
+            if not topics and time.monotonic() - read_at < ECHO_SECONDS:
+                time.sleep(ECHO_SECONDS)
+            read_at = time.monotonic()
     finally:
         private.close(connection)
+
+
+def _read(server: Any) -> list[notifier.Topic]:
+    """What other processes have announced since the last call."""
+    server.consume_input()
+    told = set()
+    while notification := server.notifies():
+        sender, _, topic = notification.extra.decode().partition(" ")
+        if sender != notifier.SENDER:
+            told.add(topic)
+    return [topic for topic in notifier.Topic if topic in told]

@@ -21,6 +21,17 @@ class AddColumn(migrations.AddField):
             BaseDatabaseSchemaEditor.add_field(editor, model, model._meta.get_field(self.name))
 
 
+class DropSignCheck(migrations.AlterField):
+    """From a positive integer to a plain one, since PostgreSQL parses each CHECK for every write.
+
+    SQLite keeps the check, which costs it nothing, and which it could drop only by a copy.
+    """
+
+    def database_forwards(self, app_label: str, editor: Any, before: Any, after: Any) -> None:
+        if editor.connection.vendor != "sqlite":
+            super().database_forwards(app_label, editor, before, after)
+
+
 class AddIndexUnlocked(migrations.AddIndex):
     """On PostgreSQL the index is built concurrently. SQLite has no such way."""
 

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple, Self
 
 from executions import clock, kinds, ledger, notifier
 from executions.conf import conf
-from executions.db.sql import Row, moment
+from executions.db.sql import Row, moment, on_postgresql
 from executions.db.statements import claims as statements
 from executions.lifecycle import transitions
 from executions.limits import Limits
 from executions.models import Execution, ExecutionQuerySet
 from executions.statuses import FINAL, Permit, Status
+from executions.text import NAME_LENGTH, storable
 
 PUT_IN_LINE_AT_ONCE = 500
 
@@ -116,13 +117,31 @@ def claim(owner: str, work_filter: WorkFilter, queue: str, limit: int) -> list[C
 
     They are all of the highest priority that is due, so more may be left even if fewer come.
     """
+    claimed = claim_first(owner, work_filter, queue, limit)
+    if claimed or not put_in_line(work_filter, queue):
+        return claimed
+    terms = _terms(owner, work_filter)
+    return _begin(statements.CLAIM_PAST(queue=queue, limit=limit, **terms), terms)
+
+
+def claim_first(owner: str, work_filter: WorkFilter, queue: str, limit: int) -> list[Claimed]:
+    """As `claim`, but it gets nothing if a pause or limit holds back all of the first `limit`."""
+    if (claimed := claim_at_once(owner, work_filter, queue, limit)) is not None:
+        return claimed
     terms = _terms(owner, work_filter)
     statement = statements.CLAIM if terms["limited"] else statements.CLAIM_UNLIMITED
-    rows = statement(queue=queue, limit=limit, **terms)
-    if not rows and put_in_line(work_filter, queue):
-        terms = _terms(owner, work_filter)
-        rows = statements.CLAIM_PAST(queue=queue, limit=limit, **terms)
-    return _begin(rows, terms)
+    return _begin(statement(queue=queue, limit=limit, **terms), terms)
+
+
+def claim_at_once(
+    owner: str, work_filter: WorkFilter, queue: str, limit: int
+) -> list[Claimed] | None:
+    """The shortcut of `claim_first`, on PostgreSQL, for a worker whose code has no limits."""
+    if work_filter.terms["limited"] or not on_postgresql():
+        return None
+    terms = _terms(owner, work_filter) | {"actor": storable(owner, NAME_LENGTH)}
+    rows = statements.CLAIM_AND_BEGIN(queue=queue, limit=limit, **terms)
+    return sorted(Claimed._make((*row[:-2], time.monotonic())) for row in rows)
 
 
 def claim_one(

@@ -37,10 +37,10 @@ class Event(models.Model):
     kind = models.CharField(max_length=10, choices=Kind)
     #: For a transition, the new status.
     status = models.CharField(max_length=10, choices=Status, null=True)
-    step_id = models.PositiveIntegerField(null=True)
+    step_id = models.IntegerField(null=True)
     #: The pass in which that step began, which tells it from a set-aside step of the same id.
-    pass_number = models.PositiveIntegerField(null=True)
-    attempt = models.PositiveIntegerField(null=True)
+    pass_number = models.IntegerField(null=True)
+    attempt = models.IntegerField(null=True)
     #: For a log line, the name of its level.
     level = models.CharField(max_length=20, default="")
     actor = models.CharField(max_length=NAME_LENGTH, default="")

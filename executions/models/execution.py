@@ -89,19 +89,19 @@ class Execution(models.Model):
     root = models.ForeignKey(
         "self", models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False
     )
-    depth = models.PositiveIntegerField(default=0)
+    depth = models.IntegerField(default=0)
     path = models.BinaryField(default=b"")
     #: The parent's step that started it. Children of one step are a batch.
-    parent_step_id = models.PositiveIntegerField(null=True)
+    parent_step_id = models.IntegerField(null=True)
     #: 0, or the number of the parent's pass that was set aside together with this child.
-    superseded = models.PositiveIntegerField(default=0, db_default=0)
+    superseded = models.IntegerField(default=0, db_default=0)
     #: The parent wakes when the last of the batch ends.
     awaited = models.BooleanField(default=False)
     #: How many of the batch may be under way at once; the others are `held`.
-    batch_limit = models.PositiveIntegerField(null=True)
+    batch_limit = models.IntegerField(null=True)
     held = models.BooleanField(default=False)
     #: The parent's step that took in this execution's failure.
-    noticed_step_id = models.PositiveIntegerField(null=True)
+    noticed_step_id = models.IntegerField(null=True)
     workflow_task = models.JSONField(null=True)
     #: For a clean-up, the parent's step that registered it. It belongs to no batch.
     clean_up_step_id = models.IntegerField(null=True)
@@ -123,21 +123,21 @@ class Execution(models.Model):
     limit_key = models.TextField(null=True)
 
     #: The fencing token: it rises with every claim.
-    lease = models.PositiveBigIntegerField(default=0, db_default=0)
+    lease = models.BigIntegerField(default=0, db_default=0)
     #: Stays set after a cancel or pause, until the step in flight has ended.
     lease_owner = models.CharField(max_length=NAME_LENGTH, null=True)
     lease_expires_at = MomentField(null=True)
     #: Workers lost under it since it last made progress.
-    crashes = models.PositiveIntegerField(default=0, db_default=0)
+    crashes = models.IntegerField(default=0, db_default=0)
 
     timeout = models.FloatField(null=True)
     deadline = MomentField(null=True)
     retry = JSONTextField(null=True)
-    attempt = models.PositiveIntegerField(default=1, db_default=1)
+    attempt = models.IntegerField(default=1, db_default=1)
     #: Attempts made before the last resume, which do not count against the retries.
-    attempt_base = models.PositiveIntegerField(default=0, db_default=0)
+    attempt_base = models.IntegerField(default=0, db_default=0)
     #: Rises whenever steps are set aside.
-    pass_number = models.PositiveIntegerField(default=1, db_default=1)
+    pass_number = models.IntegerField(default=1, db_default=1)
     #: How many times it has continued as new.
     continuations = models.BigIntegerField(default=0, db_default=0)
     cancel_policy = models.CharField(max_length=14, choices=CancelPolicy, null=True)
@@ -150,7 +150,7 @@ class Execution(models.Model):
     cause = models.ForeignKey(
         "self", models.DO_NOTHING, null=True, related_name="+", db_index=False, db_constraint=False
     )
-    failed_step_id = models.PositiveIntegerField(null=True)
+    failed_step_id = models.IntegerField(null=True)
     error_summary = models.CharField(max_length=SUMMARY_LENGTH, default="", db_default="")
     #: On a failed root: the same for all that failed for the same reason.
     cause_key = models.CharField(max_length=causes.KEY_LENGTH, null=True)

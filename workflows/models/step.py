@@ -69,23 +69,23 @@ class WorkflowStep(models.Model):
         Execution, models.CASCADE, related_name="steps", db_index=False, db_constraint=False
     )
     #: 0, or the number of the pass that it belonged to when it was set aside.
-    superseded = models.PositiveIntegerField(default=0, db_default=0)
-    step_id = models.PositiveIntegerField()
-    parent_step_id = models.PositiveIntegerField(null=True)
+    superseded = models.IntegerField(default=0, db_default=0)
+    step_id = models.IntegerField()
+    parent_step_id = models.IntegerField(null=True)
     #: How many ids its nested steps took, at any depth. It is written when the step ends.
-    sub_step_count = models.PositiveIntegerField(default=0)
+    sub_step_count = models.IntegerField(default=0)
     kind = models.CharField(max_length=10, choices=Kind, default=Kind.STEP)
     name = models.CharField(max_length=NAME_LENGTH)
     #: Of the arguments, or empty if they are not checked.
     fingerprint = models.CharField(max_length=32, default="")
     status = models.CharField(max_length=10, choices=Status)
-    attempts = models.PositiveIntegerField(default=1)
+    attempts = models.IntegerField(default=1)
     #: Attempts made before it was last reopened, which do not count against its retries.
-    attempt_base = models.PositiveIntegerField(default=0)
+    attempt_base = models.IntegerField(default=0)
     #: The pass in which it began.
-    pass_number = models.PositiveIntegerField(default=1)
+    pass_number = models.IntegerField(default=1)
     #: For a failed step, the innermost step whose error brought it down, which may be itself.
-    origin_step_id = models.PositiveIntegerField(null=True)
+    origin_step_id = models.IntegerField(null=True)
     #: The latest error, also while it waits for a retry.
     error_summary = models.CharField(max_length=SUMMARY_LENGTH, default="")
     progress_done = models.FloatField(null=True)

@@ -23,6 +23,8 @@ STRAY_PERMITS_SECONDS = 2.0
 GLANCE_SECONDS = 0.005
 #: Slots are filled this many at a time, so that other workers get their share of a burst.
 CLAIM_AT_ONCE = 100
+#: With that many under way, and more coming faster than it claims, it lets them gather this long.
+GATHER_SECONDS = 0.02
 #: One that has claimed nothing for this long spends at most one part in `QUIET_PAUSES` on
 #: looking, since it hears of the other quota's work too, and has to read past that.
 QUIET_SECONDS = 1.0
@@ -44,6 +46,7 @@ class Dispatcher:
         self._heard = False
         #: Whether the last claim filled every slot, so that more is likely to be due.
         self._backlog = False
+        self._lets_gather = False
         self._stopped = threading.Event()
         quota.on_free = self._slot_freed
 
@@ -61,6 +64,9 @@ class Dispatcher:
             pause = conf().POLL_SECONDS
             with self.slots.surviving("Claiming work"):
                 pause = self._dispatch()
+            if self._lets_gather:
+                self._lets_gather = False
+                self._stopped.wait(GATHER_SECONDS)
             self._woken.wait(pause)
             self._woken.clear()
 
@@ -86,7 +92,7 @@ class Dispatcher:
             self._admit()
         queues, began = self._work_filter.queues, time.monotonic()
         is_worth_a_try = expected and not is_quiet and queues is not None and len(queues) == 1
-        if is_worth_a_try and self._claim(queues or ()):
+        if is_worth_a_try and self._claim(queues or (), is_a_guess=True):
             return 0 if self._backlog else GLANCE_SECONDS
         times = db.read(partial(leases.due_times, self._work_filter))
         if due := [queue for queue, at in times.items() if at <= clock.now()]:
@@ -103,7 +109,7 @@ class Dispatcher:
             one.taken or one.filled_at > lately for one in others
         )
 
-    def _claim(self, queues: Sequence[str]) -> int:
+    def _claim(self, queues: Sequence[str], is_a_guess: bool = False) -> int:
         # Each queue goes first in its turn, so that a long one starves no other.
         self._turn += 1
         first = self._turn % len(queues)
@@ -112,17 +118,25 @@ class Dispatcher:
             free = min(self._quota.free, CLAIM_AT_ONCE)
             if free > 0 and not self._stopped.is_set():
                 with self.slots.surviving(f"Claiming work from the queue {queue!r}"):
-                    count += self._claim_from(queue, free)
+                    count += self._claim_from(queue, free, is_a_guess)
         return count
 
-    def _claim_from(self, queue: str, free: int) -> int:
-        claimed = db.write(partial(leases.claim, self.slots.name, self._work_filter, queue, free))
+    def _claim_from(self, queue: str, free: int, is_a_guess: bool) -> int:
+        """A guess is often wrong, so it does not look for what is held back."""
+        terms = self.slots.name, self._work_filter, queue, free
+        if is_a_guess:
+            shortcut = partial(leases.claim_at_once, *terms)
+            claimed = db.write(partial(leases.claim_first, *terms), shortcut=shortcut)
+        else:
+            claimed = db.write(partial(leases.claim, *terms))
+        is_outpaced = self._woken.is_set() and len(self._quota.taken) >= CLAIM_AT_ONCE
         for one in claimed:
             with self.slots.surviving(f"Starting #{one.id}"):
                 self.slots.run(one)
         self._backlog = len(claimed) == free
         if claimed:
             self._quota.filled_at = time.monotonic()
+        self._lets_gather = is_outpaced and 0 < len(claimed) < CLAIM_AT_ONCE
         return len(claimed)
 
     def _admit(self) -> None:

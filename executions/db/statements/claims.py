@@ -1,7 +1,7 @@
 """These statements find the work that is due, claim it, and check its leases."""
 
 from executions.db.sql import Statement
-from executions.db.statements.tree import least
+from executions.db.statements.tree import least, log_statuses
 from executions.statuses import PauseScope, Permit, Status
 
 _CLAIMED = f"""
@@ -10,11 +10,11 @@ _CLAIMED = f"""
         not_before = NULL, nudged = false, wait_reason = NULL, wait_key = NULL, wait_details = NULL
 """
 _CLAIMABLE = "wake_at IS NOT NULL AND lease_owner IS NULL AND action_ref || '' IN :refs"
-_CLAIM_RETURNS = f"""
-    RETURNING id, root_id, lease, action_ref, kind, uid, attempt, pass_number, crashes,
-        timeout, unconverted, stored_parameters, stored_result,
-        {least("deadline")} <= :now, place
+_CLAIMED_COLUMNS = f"""
+    id, root_id, lease, action_ref, kind, uid, attempt, pass_number, crashes, timeout, unconverted,
+    stored_parameters, stored_result, {least("deadline")} <= :now
 """
+_CLAIM_RETURNS = f"RETURNING {_CLAIMED_COLUMNS}, place"
 
 _WANTED = f"{_CLAIMABLE} AND (CAST(:root AS bigint) = 0 OR root_id + 0 = :root)"
 UNLOCKED = "[[FOR NO KEY UPDATE SKIP LOCKED]]"
@@ -94,6 +94,18 @@ CLAIM = Statement(f"{_due(_WANTED)} {_CLAIM_DUE} AND NOT {_BARRED} {_CLAIM_RETUR
 #: The same, and quicker, for a worker whose code has no limits.
 CLAIM_UNLIMITED = Statement(f"""
     {_due(_WANTED)} {_CLAIM_DUE} AND NOT {_BARRED_ANYWHERE} {_CLAIM_RETURNS}
+""")
+
+#: That, with all that must follow it. It needs PostgreSQL.
+CLAIM_AND_BEGIN = Statement(f"""
+    {_due(_WANTED)}, claimed AS (
+        UPDATE attune_execution {_CLAIMED},
+            deadline = COALESCE(deadline, CAST(:now AS timestamptz) + timeout * interval '1 s'),
+            place = CASE place WHEN '{Permit.OFFERED}' THEN '{Permit.GRANTED}' ELSE place END
+        WHERE id IN due AND NOT {_BARRED_ANYWHERE}
+        RETURNING {_CLAIMED_COLUMNS}, status, wait_key
+    ), logged AS ({log_statuses(":now", ":actor", "claimed")})
+    SELECT * FROM claimed
 """)
 
 #: As `CLAIM`, but it reads past any number that are barred.

@@ -134,7 +134,7 @@ _LOG_TRANSITION = """
 """
 
 
-def _log_statuses(at: str, actor: str, executions: str) -> str:
+def log_statuses(at: str, actor: str, executions: str) -> str:
     return f"""
         {_LOG_TRANSITION}
         SELECT id, root_id, {at}, 'transition', status, attempt, '', {actor},
@@ -143,7 +143,7 @@ def _log_statuses(at: str, actor: str, executions: str) -> str:
     """
 
 
-LOG_TRANSITIONS = Statement(_log_statuses(":now", ":actor", "attune_execution WHERE id IN :ids"))
+LOG_TRANSITIONS = Statement(log_statuses(":now", ":actor", "attune_execution WHERE id IN :ids"))
 
 LOG_SAME_TRANSITION = Statement(f"""
     {_LOG_TRANSITION}
@@ -211,7 +211,7 @@ def create_root(
             SELECT id, id, {", ".join(filled.values())} FROM drawn
             {"ON CONFLICT DO NOTHING" if "key" in filled else ""}
             RETURNING id, root_id, status, attempt, wait_key, created_at, started_by
-        ), logged AS ({_log_statuses("created_at", "started_by", "created")})
+        ), logged AS ({log_statuses("created_at", "started_by", "created")})
         {f", accompanied AS ({companion.insert})" if companion else ""}
         {f", labelled AS ({_label_root(labels)})" if labels else ""}
         SELECT id, CASE WHEN :notifies THEN pg_notify(:channel, :payload) END FROM created

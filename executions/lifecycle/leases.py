@@ -84,6 +84,10 @@ class WorkFilter:
         """For all the refs in `limits`."""
         return cls(list(limits), queues, root_id, limits)
 
+    def for_refs(self, limits: Mapping[str, Limits | None]) -> Self:
+        """The same queues and tree, for the refs in `limits`."""
+        return self.of(limits, self.queues, self.root_id)
+
     @cached_property
     def terms(self) -> dict[str, Any]:
         """As the parameters of a statement."""

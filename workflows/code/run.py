@@ -269,6 +269,8 @@ class Run:
     def finish(self) -> None:
         """Leave no step looking as if it were still running."""
         with self.lock:
+            if self.is_written:
+                return
             status = _CANCELLED if self.claim.status in FINAL else _WAITING
             records = self._unwritten(*self._open_as(status))
             self._stack.clear()

@@ -12,9 +12,9 @@ from executions import clock, db
 from executions.conf import conf
 from executions.lifecycle import leases
 from executions.lifecycle.admission import admit
-from executions.lifecycle.leases import WorkFilter
 from executions.limits import Limits
 from workflows.definitions import registry
+from workflows.worker.lookout import Lookout
 from workflows.worker.slots import Quota, Slots
 
 #: How often to look for executions that wait for a permit although no ref here has a limit.
@@ -32,11 +32,9 @@ QUIET_PAUSES = 40
 
 
 class Dispatcher:
-    def __init__(
-        self, slots: Slots, quota: Quota, queues: Sequence[str] | None, root_id: int | None
-    ) -> None:
-        self.slots, self._quota = slots, quota
-        self._work_filter = WorkFilter([], queues, root_id)
+    def __init__(self, slots: Slots, quota: Quota, lookout: Lookout) -> None:
+        self.slots, self._quota, self._lookout = slots, quota, lookout
+        self._work_filter = lookout.work_filter
         self._revision = -1
         self._limits: dict[str, Limits | None] = {}
         self._has_limits = False
@@ -47,11 +45,14 @@ class Dispatcher:
         #: Whether the last claim filled every slot, so that more is likely to be due.
         self._backlog = False
         self._lets_gather = False
+        #: Whether its last look found nothing due before the next poll, and it has had no news.
+        self._is_idle = False
         self._stopped = threading.Event()
         quota.on_free = self._slot_freed
 
     def hear(self, ids: Collection[int]) -> None:
         self._heard = True
+        self._is_idle = False
         if self._limits or self._revision != registry.revision:
             self._woken.set()
 
@@ -90,6 +91,10 @@ class Dispatcher:
         self._heard = False
         with self.slots.surviving("Admitting work"):
             self._admit()
+        if self._is_idle and not (expected or is_quiet) and (calm := self._lookout.calm_for()):
+            self._backlog = False
+            return calm
+        self._is_idle = False
         queues, began = self._work_filter.queues, time.monotonic()
         is_worth_a_try = expected and not is_quiet and queues is not None and len(queues) == 1
         if is_worth_a_try and self._claim(queues or (), is_a_guess=True):
@@ -100,7 +105,9 @@ class Dispatcher:
         self._backlog = False
         if is_quiet:
             self._stopped.wait(min((time.monotonic() - began) * QUIET_PAUSES, QUIET_SECONDS))
-        return max(0, min([poll, *map(clock.until, times.values())]))
+        pause = max(0, min([poll, *map(clock.until, times.values())]))
+        self._is_idle = pause == poll
+        return pause
 
     def _is_quiet(self) -> bool:
         lately = time.monotonic() - QUIET_SECONDS
@@ -153,8 +160,6 @@ class Dispatcher:
                 if self.slots.quota_for(ref) is self._quota
             }
             self._has_limits = any(self._limits.values())
-            self._work_filter = WorkFilter.of(
-                self._limits, self._work_filter.queues, self._work_filter.root_id
-            )
+            self._work_filter = self._work_filter.for_refs(self._limits)
         if self.slots.is_behind and self._quota is self.slots.quotas[0]:
             self.slots.announce()

@@ -18,6 +18,7 @@ from workflows.definitions.options import check_concurrency
 from workflows.engine import capturing
 from workflows.worker import upkeep
 from workflows.worker.dispatcher import Dispatcher
+from workflows.worker.lookout import Lookout
 from workflows.worker.slots import Slots
 
 T = TypeVar("T")
@@ -100,8 +101,9 @@ class Worker:
             threads = [slots.spawn("upkeep", lambda: _keep_up(slots, duties, stopping))]
             stack.callback(_drain, slots, threads)
             stack.callback(stopping.set)
+            lookout = Lookout(self.queues, self._root_id)
             for quota in slots.quotas:
-                dispatcher = Dispatcher(slots, quota, self.queues, self._root_id)
+                dispatcher = Dispatcher(slots, quota, lookout)
                 stack.enter_context(notifier.listening(notifier.Topic.READY, dispatcher.hear))
                 stack.callback(dispatcher.stop)
                 threads.append(slots.spawn("dispatcher", dispatcher.run))

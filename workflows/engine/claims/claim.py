@@ -372,12 +372,13 @@ class Claim:
 
     def release(self, why: str = "its worker is stopping", delay: float = 0) -> None:
         """Give the lease up, if it is still held. If that fails, it will expire."""
+        if not self.has_lease:
+            return
         lease = self.lease
         try:
-            if self.has_lease:
-                with suppress(LeaseLost, Error):
-                    self.log_buffer.flush(lease)
-                    db.write(lambda: attempts.hand_back(lease, why, delay=delay), [lease.root_id])
+            with suppress(LeaseLost, Error):
+                self.log_buffer.flush(lease)
+                db.write(lambda: attempts.hand_back(lease, why, delay=delay), [lease.root_id])
         finally:
             self._let_go()
 

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections import Counter
+from collections import defaultdict
 
 from executions import db, ledger
 from executions.conf import conf
@@ -24,7 +24,7 @@ class LogBuffer:
         self.labels = PendingLabels()
         self._entries: list[NewEvent] = []
         self._progress: tuple[float, float | None] | None = None
-        self._counts: Counter[LogSource] = Counter()
+        self._counts: defaultdict[LogSource, int] = defaultdict(int)
         self._gathering = threading.Lock()
         self._flushing = threading.Lock()
 
@@ -65,6 +65,8 @@ class LogBuffer:
         return not is_busy and self.published.is_empty
 
     def flush(self, lease: Lease) -> None:
+        if self.is_empty:
+            return
         with self._flushing:
             with self._gathering:
                 entries, progress = self._entries, self._progress

@@ -34,6 +34,10 @@ def remembered() -> dict[Any, Any]:
     return session.remembered if session else {}
 
 
+def is_attached() -> bool:
+    return getattr(connections["default"], "direct", None) is not None
+
+
 def has_psycopg_3(connection: Any) -> bool:
     return bool(connection.vendor == "postgresql" and connection.Database.__name__ == "psycopg")
 

@@ -6,12 +6,13 @@ else, and sets `atomic = False`: it can then be run again after an interruption.
 
 from typing import Any
 
-from django.db import migrations
+from django.db import migrations, models
 from django.db.backends.base.schema import BaseDatabaseSchemaEditor
+from django.db.migrations.operations.base import Operation
 
 
 class AddColumn(migrations.AddField):
-    """For a field with a constant `db_default`, for which Django would copy a SQLite table."""
+    """Adds a field that has a constant `db_default`, without copying a SQLite table."""
 
     def database_forwards(self, app_label: str, editor: Any, before: Any, after: Any) -> None:
         model = after.apps.get_model(app_label, self.model_name)
@@ -21,15 +22,37 @@ class AddColumn(migrations.AddField):
             BaseDatabaseSchemaEditor.add_field(editor, model, model._meta.get_field(self.name))
 
 
-class DropSignCheck(migrations.AlterField):
-    """From a positive integer to a plain one, since PostgreSQL parses each CHECK for every write.
+class DropSignChecks(Operation):
+    """Turns a model's positive integer fields into plain ones, which have no CHECK constraint.
 
-    SQLite keeps the check, which costs it nothing, and which it could drop only by a copy.
+    PostgreSQL parses every CHECK again for each write. SQLite keeps the constraints: they cost
+    nothing there, and dropping them would copy the table. Going back does not add them again.
+    An `AlterField` for each would rebuild the project's models as often, which is slow.
     """
 
+    def __init__(self, model_name: str, names: list[str]) -> None:
+        self.model_name, self.names = model_name, names
+
+    def describe(self) -> str:
+        return f"Drop the sign checks of {self.model_name}"
+
+    def state_forwards(self, app_label: str, state: Any) -> None:
+        fields = state.models[app_label, self.model_name].fields
+        for name in self.names:
+            is_big = isinstance(fields[name], models.BigIntegerField)
+            plain = models.BigIntegerField if is_big else models.IntegerField
+            fields[name] = plain(**fields[name].deconstruct()[3])
+        state.reload_model(app_label, self.model_name, delay=True)
+
     def database_forwards(self, app_label: str, editor: Any, before: Any, after: Any) -> None:
-        if editor.connection.vendor != "sqlite":
-            super().database_forwards(app_label, editor, before, after)
+        old, new = (state.apps.get_model(app_label, self.model_name) for state in (before, after))
+        connection = editor.connection
+        if connection.vendor != "sqlite" and self.allow_migrate_model(connection.alias, new):
+            for name in self.names:
+                editor.alter_field(old, old._meta.get_field(name), new._meta.get_field(name))
+
+    def database_backwards(self, app_label: str, editor: Any, before: Any, after: Any) -> None:
+        pass
 
 
 class AddIndexUnlocked(migrations.AddIndex):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from executions import clock, kinds, ledger, notifier
 from executions.conf import conf
+from executions.db import direct
 from executions.db.sql import Row, moment, on_postgresql
 from executions.db.statements import claims as statements
 from executions.lifecycle import transitions
@@ -48,13 +49,14 @@ class Claimed(NamedTuple):
     attempt: int
     pass_number: int
     crashes: int
+    priority: int
     timeout: float | None
     unconverted: bool
     stored_parameters: str
     stored_result: str | None
     #: Whether any execution at all was past its deadline, and had not been timed out yet.
     any_overdue: bool | None
-    #: By `time.monotonic`.
+    #: By `time.monotonic`, before anything could have stopped it.
     claimed_at: float
 
     @property
@@ -130,9 +132,12 @@ def claim(owner: str, work_filter: WorkFilter, queue: str, limit: int) -> list[C
 
 def claim_first(owner: str, work_filter: WorkFilter, queue: str, limit: int) -> list[Claimed]:
     """As `claim`, but it gets nothing if a pause or limit holds back all of the first `limit`."""
-    if (claimed := claim_at_once(owner, work_filter, queue, limit)) is not None:
-        return claimed
     terms = _terms(owner, work_filter)
+    if on_postgresql() and not terms["limited"]:
+        # Read first, since a cancel can come between the commit and its answer.
+        asked_at, actor = time.monotonic(), storable(owner, NAME_LENGTH)
+        rows = statements.CLAIM_AND_BEGIN(queue=queue, limit=limit, actor=actor, **terms)
+        return sorted(Claimed._make((*row[:-2], asked_at)) for row in rows)
     statement = statements.CLAIM if terms["limited"] else statements.CLAIM_UNLIMITED
     return _begin(statement(queue=queue, limit=limit, **terms), terms)
 
@@ -140,12 +145,10 @@ def claim_first(owner: str, work_filter: WorkFilter, queue: str, limit: int) -> 
 def claim_at_once(
     owner: str, work_filter: WorkFilter, queue: str, limit: int
 ) -> list[Claimed] | None:
-    """The shortcut of `claim_first`, on PostgreSQL, for a worker whose code has no limits."""
-    if work_filter.terms["limited"] or not on_postgresql():
+    """The shortcut of `claim_first`. Only a direct session is sure to be READ COMMITTED."""
+    if work_filter.terms["limited"] or not direct.is_attached():
         return None
-    terms = _terms(owner, work_filter) | {"actor": storable(owner, NAME_LENGTH)}
-    rows = statements.CLAIM_AND_BEGIN(queue=queue, limit=limit, **terms)
-    return sorted(Claimed._make((*row[:-2], time.monotonic())) for row in rows)
+    return claim_first(owner, work_filter, queue, limit)
 
 
 def claim_one(

@@ -1,6 +1,6 @@
-from django.db import migrations, models
+from django.db import migrations
 
-from executions.db.migrating import DropSignCheck
+from executions.db.migrating import DropSignChecks
 
 
 class Migration(migrations.Migration):
@@ -12,74 +12,21 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
-        DropSignCheck(
-            model_name="event",
-            name="attempt",
-            field=models.IntegerField(null=True),
-        ),
-        DropSignCheck(
-            model_name="event",
-            name="pass_number",
-            field=models.IntegerField(null=True),
-        ),
-        DropSignCheck(
-            model_name="event",
-            name="step_id",
-            field=models.IntegerField(null=True),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="attempt",
-            field=models.IntegerField(db_default=1, default=1),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="attempt_base",
-            field=models.IntegerField(db_default=0, default=0),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="batch_limit",
-            field=models.IntegerField(null=True),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="crashes",
-            field=models.IntegerField(db_default=0, default=0),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="depth",
-            field=models.IntegerField(default=0),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="failed_step_id",
-            field=models.IntegerField(null=True),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="lease",
-            field=models.BigIntegerField(db_default=0, default=0),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="noticed_step_id",
-            field=models.IntegerField(null=True),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="parent_step_id",
-            field=models.IntegerField(null=True),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="pass_number",
-            field=models.IntegerField(db_default=1, default=1),
-        ),
-        DropSignCheck(
-            model_name="execution",
-            name="superseded",
-            field=models.IntegerField(db_default=0, default=0),
+        DropSignChecks("event", ["attempt", "pass_number", "step_id"]),
+        DropSignChecks(
+            "execution",
+            [
+                "attempt",
+                "attempt_base",
+                "batch_limit",
+                "crashes",
+                "depth",
+                "failed_step_id",
+                "lease",
+                "noticed_step_id",
+                "parent_step_id",
+                "pass_number",
+                "superseded",
+            ],
         ),
     ]

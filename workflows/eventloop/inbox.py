@@ -38,13 +38,13 @@ def post(loop: asyncio.AbstractEventLoop, callback: Callable[..., object], *args
     """Have the loop call it after those posted earlier, unless that has closed."""
     inbox = _inboxes.get(loop) or _inboxes.setdefault(loop, _Inbox())
     inbox.callbacks.append((callback, args))
-    if inbox.is_due:
+    if inbox.is_due and not loop.is_closed():
         return
     try:
         inbox.is_due = True
         loop.call_soon_threadsafe(inbox.empty, context=Context())
-    except RuntimeError:
-        _inboxes.pop(loop, None)
-    except BaseException:  # a Ctrl-C
+    except BaseException:  # the loop has closed, or a Ctrl-C or RecursionError has come
         inbox.is_due = False
-        raise
+        if not loop.is_closed():
+            raise
+        _inboxes.pop(loop, None)

@@ -84,7 +84,7 @@ class _SharedLoop:
         def cancel() -> None:
             inbox.post(loop, lambda: made[0].cancel())
 
-        inbox.post(loop, context.run, begin)
+        inbox.post(loop, context.copy().run, begin)
         return cancel
 
     def _forget(self, task: asyncio.Task[Any]) -> None:

@@ -1,6 +1,6 @@
-from django.db import migrations, models
+from django.db import migrations
 
-from executions.db.migrating import DropSignCheck
+from executions.db.migrating import DropSignChecks
 
 
 class Migration(migrations.Migration):
@@ -12,44 +12,17 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
-        DropSignCheck(
-            model_name="workflowstep",
-            name="attempt_base",
-            field=models.IntegerField(default=0),
-        ),
-        DropSignCheck(
-            model_name="workflowstep",
-            name="attempts",
-            field=models.IntegerField(default=1),
-        ),
-        DropSignCheck(
-            model_name="workflowstep",
-            name="origin_step_id",
-            field=models.IntegerField(null=True),
-        ),
-        DropSignCheck(
-            model_name="workflowstep",
-            name="parent_step_id",
-            field=models.IntegerField(null=True),
-        ),
-        DropSignCheck(
-            model_name="workflowstep",
-            name="pass_number",
-            field=models.IntegerField(default=1),
-        ),
-        DropSignCheck(
-            model_name="workflowstep",
-            name="step_id",
-            field=models.IntegerField(),
-        ),
-        DropSignCheck(
-            model_name="workflowstep",
-            name="sub_step_count",
-            field=models.IntegerField(default=0),
-        ),
-        DropSignCheck(
-            model_name="workflowstep",
-            name="superseded",
-            field=models.IntegerField(db_default=0, default=0),
+        DropSignChecks(
+            "workflowstep",
+            [
+                "attempt_base",
+                "attempts",
+                "origin_step_id",
+                "parent_step_id",
+                "pass_number",
+                "step_id",
+                "sub_step_count",
+                "superseded",
+            ],
         ),
     ]

@@ -45,6 +45,8 @@ class Dispatcher:
         #: Whether the last claim filled every slot, so that more is likely to be due.
         self._backlog = False
         self._lets_gather = False
+        #: That of the last claim.
+        self._priority = 0
         #: Whether its last look found nothing due before the next poll, and it has had no news.
         self._is_idle = False
         self._stopped = threading.Event()
@@ -143,7 +145,9 @@ class Dispatcher:
         self._backlog = len(claimed) == free
         if claimed:
             self._quota.filled_at = time.monotonic()
-        self._lets_gather = is_outpaced and 0 < len(claimed) < CLAIM_AT_ONCE
+            # A claim takes one priority, so a short one with a new priority may have left more.
+            took_all = len(claimed) < CLAIM_AT_ONCE and claimed[0].priority == self._priority
+            self._lets_gather, self._priority = is_outpaced and took_all, claimed[0].priority
         return len(claimed)
 
     def _admit(self) -> None:

@@ -11,8 +11,8 @@ _CLAIMED = f"""
 """
 _CLAIMABLE = "wake_at IS NOT NULL AND lease_owner IS NULL AND action_ref || '' IN :refs"
 _CLAIMED_COLUMNS = f"""
-    id, root_id, lease, action_ref, kind, uid, attempt, pass_number, crashes, timeout, unconverted,
-    stored_parameters, stored_result, {least("deadline")} <= :now
+    id, root_id, lease, action_ref, kind, uid, attempt, pass_number, crashes, priority, timeout,
+    unconverted, stored_parameters, stored_result, {least("deadline")} <= :now
 """
 _CLAIM_RETURNS = f"RETURNING {_CLAIMED_COLUMNS}, place"
 
@@ -91,12 +91,13 @@ _CLAIM_DUE = f"UPDATE attune_execution {_CLAIMED} WHERE id IN due"
 
 CLAIM = Statement(f"{_due(_WANTED)} {_CLAIM_DUE} AND NOT {_BARRED} {_CLAIM_RETURNS}")
 
-#: The same, and quicker, for a worker whose code has no limits.
+#: As `CLAIM`, but cheaper, for a worker whose definitions have no limits.
 CLAIM_UNLIMITED = Statement(f"""
     {_due(_WANTED)} {_CLAIM_DUE} AND NOT {_BARRED_ANYWHERE} {_CLAIM_RETURNS}
 """)
 
-#: That, with all that must follow it. It needs PostgreSQL.
+#: As `CLAIM_UNLIMITED`, and it also sets deadlines, takes up offers and writes the ledger.
+#: It needs PostgreSQL.
 CLAIM_AND_BEGIN = Statement(f"""
     {_due(_WANTED)}, claimed AS (
         UPDATE attune_execution {_CLAIMED},
@@ -108,8 +109,10 @@ CLAIM_AND_BEGIN = Statement(f"""
     SELECT * FROM claimed
 """)
 
-#: As `CLAIM`, but it reads past any number that are barred.
-CLAIM_PAST = Statement(f"{_due(f'{_WANTED} AND NOT {_BARRED}')} {_CLAIM_DUE} {_CLAIM_RETURNS}")
+#: As `CLAIM`, but it skips any number of executions that are held back.
+CLAIM_PAST = Statement(f"""
+    {_due(f"{_WANTED} AND NOT {_BARRED}")} {_CLAIM_DUE} {_CLAIM_RETURNS}
+""")
 
 PUT_IN_LINE = Statement(f"""
     {_due(_WANTED)} UPDATE attune_execution SET {IN_LINE_COLUMNS}
@@ -181,7 +184,7 @@ STANDING = Statement("""
     SELECT id, lease, status FROM attune_execution WHERE id IN :ids AND lease_owner IS NOT NULL
 """)
 
-# By deadline and not by tree, which can be large.
+# This reads the index of deadlines and not that of the tree, since a tree can be large.
 OVERDUE = Statement("""
     SELECT id FROM attune_execution WHERE deadline <= :now AND root_id + 0 = :root ORDER BY deadline
 """)

@@ -8,14 +8,17 @@ from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
 from executions import clock
+from executions.db.statements import claims as statements
 from executions.lifecycle import leases
 from executions.lifecycle.leases import WorkFilter
 from executions.limits import Limits
 from executions.models import Event, Execution
 from executions.statuses import Permit
 from tests.support.seeding import seed
-from workflows import action
+from workflows import Handle, action
 from workflows.engine import pauses
+from workflows.engine.claims.claim import Claim, Stop
+from workflows.engine.claims.host import Host
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -71,6 +74,27 @@ def test_with_no_limits_it_takes_one_statement():
     with CaptureQueriesContext(connection) as queries:
         assert [one.id for one in leases.claim("me", UNLIMITED, "default", 10)] == ids
     assert len(queries) == 1
+
+
+@pytest.mark.postgresql
+def test_a_cancel_between_its_commit_and_its_answer_is_noticed(monkeypatch):
+    execution_id, claim = queue_up(), statements.CLAIM_AND_BEGIN
+
+    def claim_and_cancel(**terms):
+        rows = claim(**terms)
+        Handle(execution_id).cancel()
+        return rows
+
+    monkeypatch.setattr(statements, "CLAIM_AND_BEGIN", claim_and_cancel)
+    [claimed] = leases.claim("me", UNLIMITED, "default", 1)
+    with pytest.raises(Stop):
+        Claim(claimed, Host()).check_afresh()
+
+
+@pytest.mark.postgresql
+def test_it_has_no_shortcut_where_the_isolation_level_is_the_servers():
+    queue_up()
+    assert leases.claim_at_once("me", UNLIMITED, "default", 1) is None
 
 
 @pytest.mark.postgresql

@@ -57,11 +57,12 @@ def test_one_that_fails_is_logged_and_stops_no_other(loop, caplog):
     assert caplog.records[0].exc_info[0] is ValueError
 
 
-def test_a_post_that_is_interrupted_does_not_silence_the_next(loop):
+@pytest.mark.parametrize("error", [KeyboardInterrupt, RecursionError])
+def test_a_post_that_is_interrupted_does_not_silence_the_next(loop, error):
     called = []
     with (
-        mock.patch.object(loop, "call_soon_threadsafe", side_effect=KeyboardInterrupt),
-        pytest.raises(KeyboardInterrupt),
+        mock.patch.object(loop, "call_soon_threadsafe", side_effect=error),
+        pytest.raises(error),
     ):
         inbox.post(loop, called.append, 1)
     run_what_is_posted(loop)
@@ -69,6 +70,7 @@ def test_a_post_that_is_interrupted_does_not_silence_the_next(loop):
 
 
 def test_a_loop_that_has_closed_is_not_kept(loop):
+    inbox.post(loop, print, loop)
     loop.close()
     inbox.post(loop, print, loop)
     assert loop not in inbox._inboxes

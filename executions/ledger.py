@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from executions import clock
-from executions.db.statements import tree as statements
-from executions.db.statements.tree import NewEvent
+from executions.db.statements import ledger as statements
+from executions.db.statements.ledger import NewEvent
 from executions.models import Event
 from executions.text import NAME_LENGTH, storable
 from executions.values import secrets

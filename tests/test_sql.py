@@ -58,12 +58,17 @@ def test_sql_stands_in_the_statements_modules():
         "attune_web/dashboard/statements.py",
         "attune_web/queries/changes/statements.py",
         "attune_web/queries/stats/statements.py",
+        "executions/db/querysets.py",
         "executions/db/sql.py",  # which translates the notation
         "executions/db/statements/admission.py",
         "executions/db/statements/claims.py",
+        "executions/db/statements/creation.py",
+        "executions/db/statements/ending.py",
         "executions/db/statements/finding.py",
+        "executions/db/statements/ledger.py",
         "executions/db/statements/session.py",
         "executions/db/statements/tree.py",
+        "executions/db/statements/waiting.py",
         "workflows/models/statements.py",
         "workflows/tasks/statements.py",
     }

@@ -7,7 +7,8 @@ from typing import Any
 
 from django.db.models import Exists, OuterRef
 
-from executions.db.sql import Among, chunks
+from executions.db.querysets import Among
+from executions.db.sql import chunks
 from executions.errors import AttuneError
 from executions.lifecycle import stopping
 from executions.models import Execution, with_ids

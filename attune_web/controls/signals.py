@@ -9,7 +9,7 @@ from typing import Any
 from django.db.models import Q
 
 from executions import tree
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.models import Execution, ExecutionQuerySet, with_ids
 from executions.statuses import Status, WaitReason
 from executions.text import checked_name

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import pairwise
 
 from attune_web.dashboard import statements
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.models import Event, Execution
 from executions.statuses import Status
 

@@ -25,8 +25,8 @@ class Unsure(OperationalError):
     """The connection broke during a commit, which may or may not have happened."""
 
 
-def is_broken(connection: Any) -> bool:
-    """Whether a query has spoilt its transaction. Django only notes some of the ways."""
+def in_failed_transaction(connection: Any) -> bool:
+    """Whether a failed query has aborted the transaction. `needs_rollback` misses some cases."""
     if connection.needs_rollback or connection.vendor != "postgresql":
         return bool(connection.needs_rollback)
     raw = connection.connection

@@ -35,7 +35,7 @@ class Job:
     mode: Mode
     trees: Collection[int] = ()
     #: It runs on the heartbeat's connection, never on a shared one.
-    apart: bool = False
+    for_heartbeat: bool = False
     #: It has met one of the server's timeouts, and now runs without them.
     untimed: bool = False
     #: The same work as one statement, which returns None where it does not apply.

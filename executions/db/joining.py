@@ -14,11 +14,11 @@ from executions.db.sessions import Session
 from executions.db.statements import session as session_statements
 
 
-def join(job: Job, on_worker: bool) -> Any:
+def join(job: Job, for_worker: bool) -> Any:
     connection = connections["default"]
     is_foreign = connection.vendor == "postgresql" and not private.is_private(connection)
     if job.mode is not Mode.TRANSACTION:
-        needs_care = is_foreign and on_worker
+        needs_care = is_foreign and for_worker
         with (
             sessions.as_ours(connection, sessions.ask(connection)) if needs_care else nullcontext()
         ):
@@ -27,14 +27,14 @@ def join(job: Job, on_worker: bool) -> Any:
         with transaction.atomic():
             return _write(job)
     began, races = time.monotonic(), 0
-    shortcut = None if on_worker else job.shortcut
+    shortcut = None if for_worker else job.shortcut
     while True:
         try:
             if shortcut and (result := shortcuts.in_transaction(connection, shortcut)) is not None:
                 return result
             with sessions.savepoint(connection) as found:
                 locks.count_for(found.began_at)
-                with sessions.as_ours(connection, found) if on_worker else nullcontext():
+                with sessions.as_ours(connection, found) if for_worker else nullcontext():
                     return _write(job)
         except Error as error:
             # Only the savepoint was lost, unless the session ended.

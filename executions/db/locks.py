@@ -21,14 +21,16 @@ from executions.conf import conf
 from executions.db.sql import on_postgresql
 from executions.db.statements import session as session_statements
 
-# The top bits keep our advisory locks apart from the host's. By themselves, they stand for all.
+# The top bits keep our advisory locks apart from the project's. With no id added, each is the
+# key of the lock on all trees, or on all names.
 _TREES = 0x4154 << 48
 _NAMES = 0x4155 << 48
 
 #: How many trees, or names, one transaction locks one by one.
 ESCALATE_AFTER = 1_000
 
-#: Shorter than the grace before a takeover, so none rests on a clock that has just jumped.
+#: How often the clock is compared with the server's. It is shorter than the rescue's grace, so no
+#: lease is taken over because a clock has just jumped.
 CLOCK_SECONDS = 0.5
 _clock_set_at = 0.0
 

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 from executions.db.sql import numbered
 from executions.db.statements import session as session_statements
 
-#: A connection that lasts for one request is not worth it.
+#: A statement is prepared after this many uses, so one that serves a single request never is.
 PREPARE_AFTER = 5
 
 _numbers = itertools.count()
@@ -33,11 +33,15 @@ class Prepared:
         if self._uses[text] <= PREPARE_AFTER or not self._may_prepare(connection):
             return text
         name, marks = f"attune_shortcut_{next(_numbers)}", ",".join(["%s"] * text.count("%s"))
-        call = self._calls[text] = session_statements.CALL.format(name=name, marks=marks)
-        return f"{session_statements.DECLARE.format(name=name, text=numbered(text))}; {call}"
+        call = self._calls[text] = session_statements.EXECUTE_SHORTCUT.format(
+            name=name, marks=marks
+        )
+        return (
+            f"{session_statements.PREPARE_SHORTCUT.format(name=name, text=numbered(text))}; {call}"
+        )
 
     def forget(self) -> None:
-        """The project has dropped them, as `DISCARD ALL` does, or one was never made."""
+        """Forget them, once the server has reported one missing, as after `DISCARD ALL`."""
         self._calls.clear()
         self._uses.clear()
 

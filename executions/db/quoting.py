@@ -1,6 +1,6 @@
 """Values are sent as PostgreSQL literals, which take their types from the prepared statement.
 
-libpq quotes any text that could need escaping. The rest is too common to be worth that call.
+Common values that need no escaping are quoted here, which is faster. psycopg quotes the rest.
 """
 
 import re
@@ -39,7 +39,7 @@ _QUICKLY: dict[type, Callable[[Any], bytes | None]] = {
 
 
 def literals(values: Iterable[Any], transformer: Transformer) -> bytes:
-    """With commas between."""
+    """The values as SQL literals, separated by commas."""
     slowly = transformer.as_literal
     quickly = _QUICKLY.get
     return b",".join(

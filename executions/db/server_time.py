@@ -9,8 +9,6 @@ from typing import Any
 from executions import clock
 from executions.db.statements import session as session_statements
 
-TRUST_SECONDS = 60.0
-
 _ask_at = 0.0
 
 
@@ -23,4 +21,4 @@ def follow(connection: Any, **kwargs: Any) -> None:
             cursor.execute(session_statements.SERVER_TIME)
             [(now,)] = cursor.fetchall()
         clock.follow(now, asked_at)
-        _ask_at = time.monotonic() + TRUST_SECONDS
+        _ask_at = time.monotonic() + clock.TRUST_SECONDS

@@ -19,7 +19,7 @@ class Session(NamedTuple):
     isolation: str
     #: When its transaction began, which tells one transaction from the next.
     began_at: float
-    #: The object id of the table that our name for it leads to.
+    #: The OID of the table that the name `attune_execution` resolves to.
     table: int | None
     role: str
     search_path: str
@@ -29,7 +29,7 @@ class Session(NamedTuple):
         return (self.table, self.role, self.time_zone) == (other.table, other.role, other.time_zone)
 
 
-#: As a new connection has it. Only a process with a worker knows.
+#: The state of a new connection. It is None until a worker has opened one.
 _ours: Session | None = None
 
 

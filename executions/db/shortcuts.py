@@ -13,14 +13,14 @@ from django.db import Error, transaction
 from executions import clock
 from executions.db import preparing, sockets
 from executions.db.direct import has_psycopg_3
-from executions.db.failures import Unsure, is_broken, is_outage, is_stale_statement
+from executions.db.failures import Unsure, in_failed_transaction, is_outage, is_stale_statement
 from executions.db.jobs import Job, perform
 from executions.db.statements import session as session_statements
 
 Shortcut = Callable[[], Any]
 
-#: A connection that answered this recently is not looked at. Losing it so soon after is no more
-#: likely than losing it during the statement.
+#: A connection that answered this recently is not checked for having been closed. Losing it so
+#: soon is no more likely than losing it during the statement.
 BURST_SECONDS = 0.0005
 
 
@@ -32,7 +32,10 @@ def perform_quickly(connection: Any, jobs: list[Job]) -> list[Any]:
 
 
 def _in_autocommit(connection: Any, shortcut: Shortcut) -> Any:
-    """A transaction would set the clock first, and find a lost connection before it wrote."""
+    """Take the shortcut, unless the clock needs setting or the connection may be lost.
+
+    A transaction would deal with both before it wrote.
+    """
     if connection.vendor != "postgresql":
         return None
     connection.close_if_health_check_failed()
@@ -57,7 +60,11 @@ def _in_autocommit(connection: Any, shortcut: Shortcut) -> Any:
 
 def in_transaction(connection: Any, shortcut: Shortcut) -> Any:
     """Under a savepoint, so that an error leaves the caller's transaction as it was."""
-    if not connection.in_atomic_block or connection.connection is None or is_broken(connection):
+    if (
+        not connection.in_atomic_block
+        or connection.connection is None
+        or in_failed_transaction(connection)
+    ):
         return None
     if not _sends_literals(connection):
         with transaction.atomic():
@@ -65,7 +72,7 @@ def in_transaction(connection: Any, shortcut: Shortcut) -> Any:
     try:
         return _take(connection, shortcut, session_statements.UNDER_SAVEPOINT)
     finally:
-        if is_broken(connection):
+        if in_failed_transaction(connection):
             with suppress(Error), connection.cursor() as cursor:
                 cursor.execute(session_statements.UNDO_SHORTCUT)
 
@@ -95,7 +102,10 @@ def _take(connection: Any, shortcut: Shortcut, template: str) -> Any:
 
 
 def _sends_literals(connection: Any) -> bool:
-    """Only such a query may hold several statements, and psycopg2 keeps only the last's rows."""
+    """Whether psycopg 3 binds parameters itself, so that a query may hold several statements.
+
+    psycopg2 does too, but returns only the last statement's rows.
+    """
     return has_psycopg_3(connection) and issubclass(
         connection.connection.cursor_factory, connection.Database.ClientCursor
     )

@@ -6,15 +6,12 @@ docs/database.md explains the notation.
 import itertools
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
-from django.core.exceptions import EmptyResultSet
 from django.db import connections
-from django.db.models import BooleanField, Func, QuerySet
-from django.db.models.sql import UpdateQuery
 
 from executions.fields import from_database, to_sqlite
 
@@ -26,7 +23,7 @@ _ROWS_AT_ONCE = 32
 
 
 class _Text:
-    """With `for_effect`, what a SELECT returns is not wanted, which can save a round trip."""
+    """The base of all statements. With `for_effect`, no rows are fetched, to save a round trip."""
 
     def __init__(self, text: str, for_effect: bool = False) -> None:
         self._text = " ".join(text.split())
@@ -93,39 +90,8 @@ class RowsStatement(_Text, Generic[R]):
         return self._execute(connection, text, cells)
 
 
-def update_returning(rows: QuerySet[Any], changes: dict[str, Any], columns: str) -> list[Row]:
-    """`update` with RETURNING: selecting and locking the rows first would write each twice."""
-    query: Any = rows.query.chain(UpdateQuery)
-    query.add_update_values(changes)
-    try:
-        text, parameters = query.get_compiler(rows.db).as_sql()
-    except EmptyResultSet:
-        return []
-    with connections[rows.db].cursor() as cursor:
-        cursor.execute(f"{text} RETURNING {columns}", parameters)
-        return sorted(cursor.fetchall())
-
-
 def chunks(items: Sequence[Any], size: int = 5_000) -> Iterator[Sequence[Any]]:
     return (items[start : start + size] for start in range(0, len(items), size))
-
-
-class Among(Func):
-    """A filter like `field__in=ids`, but with one parameter for any number of ids."""
-
-    output_field = BooleanField()
-
-    def __init__(self, field: str, ids: Iterable[int]) -> None:
-        super().__init__(field)
-        self.ids = ",".join(str(int(one)) for one in ids)
-
-    def as_sqlite(self, compiler: Any, connection: Any, **extra: Any) -> tuple[str, Any]:
-        column, _ = compiler.compile(self.source_expressions[0])
-        return f"{column} IN (SELECT value FROM json_each(%s))", [f"[{self.ids}]"]
-
-    def as_postgresql(self, compiler: Any, connection: Any, **extra: Any) -> tuple[str, Any]:
-        column, _ = compiler.compile(self.source_expressions[0])
-        return f"{column} = ANY(%s::bigint[])", [f"{{{self.ids}}}"]
 
 
 def moment(value: datetime | str | None) -> datetime | None:

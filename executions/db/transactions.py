@@ -19,7 +19,7 @@ from django.db import Error, connections
 from executions.db import joining, private, shortcuts, sqlite, writer
 from executions.db.failures import (
     Unsure,
-    is_broken,
+    in_failed_transaction,
     is_contention,
     is_key_race,
     is_outage,
@@ -69,7 +69,7 @@ def write(
 def write_promptly(work: Callable[[], T]) -> T:
     """As `write`, but never behind others' jobs that wait for a row. For renewing leases."""
     # On SQLite everyone waits for the same lock, and the shared connection is the first to get it.
-    result: T = _run(Job(_call_each, _bound(work), Mode.TRANSACTION, apart=on_postgresql()))
+    result: T = _run(Job(_call_each, _bound(work), Mode.TRANSACTION, for_heartbeat=on_postgresql()))
     return result
 
 
@@ -97,7 +97,7 @@ def _call_each(works: list[Callable[[], Any]]) -> list[Any]:
 
 def _run(job: Job) -> Any:
     if _joins(job):
-        return joining.join(job, on_worker=patience.get() is not None)
+        return joining.join(job, for_worker=patience.get() is not None)
     try:
         result = _insist(job)
     finally:
@@ -111,7 +111,7 @@ def _joins(job: Job) -> bool:
     connection = connections["default"]
     if connection.in_atomic_block:
         # A worker still looks whether it has been cancelled after user code's query has failed.
-        return not (job.mode is Mode.READ and patience.get() and is_broken(connection))
+        return not (job.mode is Mode.READ and patience.get() and in_failed_transaction(connection))
     return private.is_private(connection) or sqlite.is_in_transaction(connection)
 
 
@@ -153,17 +153,17 @@ def _attempt(job: Job) -> Any:
         return perform([job])[0]
     for_worker = patience.get() is not None
     shared = writer.current(for_worker)
-    if shared and not job.apart and not job.untimed:
+    if shared and not job.for_heartbeat and not job.untimed:
         try:
             # A worker's threads queue even to read, so that they need no connections.
             return shared.submit(job, queue=job.mode is not Mode.READ or for_worker)
         except writer.Overtaken:
             pass
-    if for_worker or (shared and job.apart):
-        with private.borrowed(for_heartbeat=job.apart):
+    if for_worker or (shared and job.for_heartbeat):
+        with private.borrowed(for_heartbeat=job.for_heartbeat):
             return perform([job])[0]
     if _has_autocommit_off():
-        return joining.join(job, on_worker=False)
+        return joining.join(job, for_worker=False)
     return shortcuts.perform_quickly(connections["default"], [job])[0]
 
 

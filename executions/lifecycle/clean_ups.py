@@ -15,9 +15,9 @@ from django.db.models import Exists, Max, OuterRef, Q
 from django.db.models.expressions import RawSQL
 
 from executions import paths
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.db.statements import tree as statements
-from executions.db.statements.tree import Ended
+from executions.db.statements.ending import Ended
 from executions.lifecycle import removal
 from executions.models import CleanUp, CleanUpQuerySet, Execution, ExecutionQuerySet, with_ids
 from executions.statuses import UNSUCCESSFUL, Status

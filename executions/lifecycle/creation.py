@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from executions import clock, ledger, notifier, paths, values
 from executions.conf import conf
-from executions.db.statements import tree as statements
+from executions.db.statements import creation as statements
 from executions.errors import KeyConflict, LimitExceeded, NotFound, UnstorableValue, WrongState
 from executions.fields import to_json_text
 from executions.labels import Labels

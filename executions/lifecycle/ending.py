@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 from django.db.models import F
 
 from executions import causes, clock, ledger, notifier, values
-from executions.db.statements import tree as statements
-from executions.db.statements.tree import Ended
+from executions.db.statements import ending as statements
+from executions.db.statements.ending import Ended
 from executions.lifecycle import clean_ups, leases, transitions, unread_signals, waiting
 from executions.lifecycle.leases import Lease
 from executions.lifecycle.waiting import Wait

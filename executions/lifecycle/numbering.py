@@ -6,7 +6,7 @@ import time
 
 from executions import db
 from executions.db.sql import on_postgresql
-from executions.db.statements import tree as statements
+from executions.db.statements import creation as statements
 
 #: Roots that are started in quick succession draw their ids in blocks, to save a round trip each.
 #: What is left of a block is dropped so soon that ids still follow the order of starting.

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from executions.db.statements import tree as statements
+from executions.db.statements import ending as statements
 from executions.models import with_ids
 from executions.statuses import FINAL, UNSUCCESSFUL, Status
 

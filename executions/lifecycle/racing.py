@@ -9,7 +9,7 @@ from datetime import datetime
 
 from django.db.models import QuerySet
 
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.lifecycle import waiting
 from executions.models import Waiter, with_ids
 

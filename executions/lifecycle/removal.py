@@ -10,7 +10,8 @@ from typing import Any
 from django.db.models import F, ForeignObjectRel, QuerySet, TextField
 
 from executions import db
-from executions.db.sql import Among, chunks
+from executions.db.querysets import Among
+from executions.db.sql import chunks
 from executions.lifecycle import waiting
 from executions.models import Artifact, ArtifactUse, Event, Execution, TreeSize, with_ids
 

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from django.db.models import Case, Q, Value, When
 
 from executions import kinds, ledger, notifier
-from executions.db.statements.tree import Ended
+from executions.db.statements.ending import Ended
 from executions.errors import ExecutionCancelled
 from executions.lifecycle import clean_ups, ending, transitions
 from executions.lifecycle.ending import Failure

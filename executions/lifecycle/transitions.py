@@ -7,7 +7,8 @@ from collections import defaultdict
 from typing import Any
 
 from executions import clock, ledger
-from executions.db.sql import Row, update_returning
+from executions.db.querysets import update_returning
+from executions.db.sql import Row
 from executions.models import ExecutionQuerySet
 from executions.statuses import FINAL, TRANSITIONS
 

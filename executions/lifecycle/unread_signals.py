@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import groupby
 
 from executions import ledger
-from executions.db.statements import tree as statements
+from executions.db.statements import ending as statements
 from executions.models import Event
 
 NAMED_AT_MOST = 10

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any, Self
 
 from executions import clock, db, ledger, notifier
-from executions.db.statements import tree as statements
+from executions.db.statements import waiting as statements
 from executions.errors import NotFound
 from executions.fields import to_json_text
 from executions.lifecycle import leases
@@ -120,7 +120,7 @@ def lock_targets(waiter_id: int, target_ids: list[int]) -> None:
 
 def wake_watchers(ended_ids: list[int], unsuccessful: Collection[int] = ()) -> set[int]:
     """Wake the executions that waited for these, and return those that still wait for others."""
-    for racer, wait_key in sorted(set(map(tuple, statements.MARK_RACERS(ids=ended_ids)))):
+    for racer, wait_key in sorted(set(map(tuple, statements.NOTE_ENDED_IN_RACES(ids=ended_ids)))):
         wake([racer], wait_key)
     taken = statements.TAKE_WAITERS(ids=ended_ids)
     waiters = sorted({row[0] for row in taken})

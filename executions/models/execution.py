@@ -10,7 +10,7 @@ from django.db.models import F, Func, Q
 from django.db.models.expressions import RawSQL
 
 from executions import causes, clock, kinds, labels, paths, values
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.db.statements import tree as statements
 from executions.fields import JSONTextField, MomentField
 from executions.statuses import FINAL, LIVE, CancelPolicy, Permit, Status, WaitReason

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db import models
 
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.labels import NAME_LENGTH, VALUE_LENGTH
 from executions.models.execution import Execution
 

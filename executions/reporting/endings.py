@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from executions.db.statements.tree import Ended
+from executions.db.statements.ending import Ended
 from executions.models import Execution
 from executions.reporting.delivery import Channel
 from executions.signals import execution_ended

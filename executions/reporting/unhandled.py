@@ -10,8 +10,8 @@ from functools import partial
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
 from executions import clock, db
-from executions.db.sql import Among
-from executions.db.statements.tree import Ended
+from executions.db.querysets import Among
+from executions.db.statements.ending import Ended
 from executions.models import Execution, ExecutionQuerySet, PendingFailure, Waiter, with_ids
 from executions.reporting import failure_log
 from executions.statuses import FAILURES

@@ -12,7 +12,7 @@ from typing import Any
 from django.apps import apps
 
 from executions import db
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.errors import NotFound
 from executions.values import artifacts
 

@@ -1,7 +1,7 @@
 """Finds the executions that are worth sending a message for."""
 
 from executions import clock, db
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.db.statements import claims as statements
 from executions.lifecycle import admission
 from executions.lifecycle.leases import WorkFilter

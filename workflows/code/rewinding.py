@@ -7,7 +7,7 @@ from functools import partial
 from django.db.models import Max
 
 from executions import tree
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.models import Execution, ExecutionQuerySet
 from workflows.engine.history import Record
 from workflows.engine.kinds import ResumeRequest, Rewind

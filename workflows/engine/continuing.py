@@ -11,7 +11,7 @@ from django.db.models import F, ProtectedError, Q, RestrictedError
 
 from executions import clock, ledger, values
 from executions.conf import conf
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.lifecycle import ending, labelling, removal
 from executions.lifecycle.leases import Lease
 from executions.models import (

@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from executions.db.sql import RowsStatement, Statement
-from executions.db.statements.tree import Companion
+from executions.db.statements.creation import Companion
 from executions.statuses import Status
 from workflows.models.statuses import StepStatus
 

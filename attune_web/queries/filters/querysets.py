@@ -11,7 +11,7 @@ from django.db.models import Exists, OuterRef, Q
 from attune_web.queries.filters import searching
 from attune_web.queries.filters.parsing import AGES, Conditions
 from executions import clock, labels
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.models import Execution, ExecutionQuerySet, Label
 from executions.models.execution import HAS_CAUSE, NAMED_QUEUE
 from executions.statuses import FAILURES, Status

@@ -14,7 +14,7 @@ from django.db.models import OuterRef, Q, Subquery
 from attune_web.queries import indexes
 from attune_web.queries.filters.parsing import Conditions
 from executions import tree
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.models import Execution, ExecutionQuerySet, Label, with_ids
 from executions.statuses import FAILURES, Status
 from workflows.models import WorkflowStep

@@ -9,7 +9,7 @@ from django.db.models.functions import Cast
 
 from attune_web.queries.stats import durations
 from attune_web.queries.stats.samples import Slice
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from workflows.models import WorkflowStep
 from workflows.models.statuses import StepStatus
 

@@ -12,17 +12,17 @@ from executions.db.statements.claims import IN_LINE_COLUMNS, IS_DUE, IS_PAUSED, 
 from executions.statuses import HOLDING, Permit, Status
 
 
-def _standing(place: Permit) -> str:
+def _at_place(place: Permit) -> str:
     return f"attune_execution WHERE place = '{place}' AND action_ref || '' = :ref AND held = false"
 
 
 def _among(places: Iterable[Permit], condition: str) -> str:
     """A table of ids and keys. For `place IN (...)`, PostgreSQL may read all of the ref's rows."""
-    each = (f"SELECT id, limit_key FROM {_standing(place)} AND {condition}" for place in places)
+    each = (f"SELECT id, limit_key FROM {_at_place(place)} AND {condition}" for place in places)
     return f"({' UNION ALL '.join(each)}) among"
 
 
-_IN_LINE = _standing(Permit.NEEDED)
+_IN_LINE = _at_place(Permit.NEEDED)
 # Only a query that says this may use the index of turns, so none by key can be planned onto it.
 _IN_TURN_INDEX = f"{_IN_LINE} AND NOT (status = '{Status.PAUSED}')"
 _NOT_PAUSED = f"status || '' <> '{Status.PAUSED}'"
@@ -46,7 +46,7 @@ def _distinct(next_name: str) -> str:
 
 
 def _leading(column: str, value: str) -> str:
-    """An equality. As a range, it keeps PostgreSQL off an index of the next column alone."""
+    """`column = value`, as a range on PostgreSQL so that it uses the index that begins with it."""
     return f"{column} [[>]]= '{value}' [[AND {column} <= '{value}']]"
 
 
@@ -77,7 +77,7 @@ OPEN_QUEUES = Statement(f"""
 USAGE = Statement(f"""
     SELECT CASE WHEN :has_total THEN (
         SELECT count(*) FROM {_among(HOLDING, "limit_key >= :low AND limit_key < :nested")}
-    ) ELSE 0 END, (SELECT count(*) FROM {_standing(Permit.OFFERED)}) + (
+    ) ELSE 0 END, (SELECT count(*) FROM {_at_place(Permit.OFFERED)}) + (
         SELECT count(*) FROM attune_recent_start WHERE action_ref = :ref AND started_at >= :since
     )
 """)
@@ -110,11 +110,11 @@ _CANDIDATE = "id, priority, queue, limit_key, place"
 OFFERS = Statement(f"""
     SELECT {_CANDIDATE}, status = '{Status.PAUSED}',
         started_at IS NULL AND (CAST(:root AS bigint) = 0 OR root_id + 0 = :root)
-    FROM {_standing(Permit.OFFERED)}
+    FROM {_at_place(Permit.OFFERED)}
 """)
 
 RESTARTS = Statement(f"""
-    SELECT {_CANDIDATE} FROM {_standing(Permit.AGAIN)} AND NOT (status = '{Status.PAUSED}')
+    SELECT {_CANDIDATE} FROM {_at_place(Permit.AGAIN)} AND NOT (status = '{Status.PAUSED}')
         AND {_READY} AND (CAST(:every_queue AS boolean) OR queue || '' IN :queues)
     ORDER BY queue, priority DESC, id LIMIT :limit
 """)

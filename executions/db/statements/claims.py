@@ -1,7 +1,8 @@
 """These statements find the work that is due, claim it, and check its leases."""
 
 from executions.db.sql import Statement
-from executions.db.statements.tree import least, log_statuses
+from executions.db.statements.ledger import log_statuses
+from executions.db.statements.tree import least
 from executions.statuses import PauseScope, Permit, Status
 
 _CLAIMED = f"""
@@ -59,10 +60,10 @@ def pause_of(queue: str, ref: str) -> str:
 IS_PAUSED = f"(started_at IS NULL AND {pause_of('queue', 'action_ref')})"
 
 # What is due, but must go through admission first. A rate counts each attempt as a start.
-_BARRED_ANYWHERE = f"""(
+_HELD_BACK_ANYWHERE = f"""(
     {IS_PAUSED} OR COALESCE(place IN ('{Permit.NEEDED}', '{Permit.AGAIN}'), limited)
 )"""
-_BARRED = f"""({_BARRED_ANYWHERE} OR CASE COALESCE(place, '')
+_HELD_BACK = f"""({_HELD_BACK_ANYWHERE} OR CASE COALESCE(place, '')
     WHEN '' THEN action_ref || '' IN :limited
     WHEN '{Permit.GRANTED}' THEN action_ref || '' IN :rated
         AND (not_before IS NOT NULL OR kind || '' IN :stepless)
@@ -89,11 +90,11 @@ def _due(condition: str) -> str:
 
 _CLAIM_DUE = f"UPDATE attune_execution {_CLAIMED} WHERE id IN due"
 
-CLAIM = Statement(f"{_due(_WANTED)} {_CLAIM_DUE} AND NOT {_BARRED} {_CLAIM_RETURNS}")
+CLAIM = Statement(f"{_due(_WANTED)} {_CLAIM_DUE} AND NOT {_HELD_BACK} {_CLAIM_RETURNS}")
 
 #: As `CLAIM`, but cheaper, for a worker whose definitions have no limits.
 CLAIM_UNLIMITED = Statement(f"""
-    {_due(_WANTED)} {_CLAIM_DUE} AND NOT {_BARRED_ANYWHERE} {_CLAIM_RETURNS}
+    {_due(_WANTED)} {_CLAIM_DUE} AND NOT {_HELD_BACK_ANYWHERE} {_CLAIM_RETURNS}
 """)
 
 #: As `CLAIM_UNLIMITED`, and it also sets deadlines, takes up offers and writes the ledger.
@@ -103,7 +104,7 @@ CLAIM_AND_BEGIN = Statement(f"""
         UPDATE attune_execution {_CLAIMED},
             deadline = COALESCE(deadline, CAST(:now AS timestamptz) + timeout * interval '1 s'),
             place = CASE place WHEN '{Permit.OFFERED}' THEN '{Permit.GRANTED}' ELSE place END
-        WHERE id IN due AND NOT {_BARRED_ANYWHERE}
+        WHERE id IN due AND NOT {_HELD_BACK_ANYWHERE}
         RETURNING {_CLAIMED_COLUMNS}, status, wait_key
     ), logged AS ({log_statuses(":now", ":actor", "claimed")})
     SELECT * FROM claimed
@@ -111,12 +112,12 @@ CLAIM_AND_BEGIN = Statement(f"""
 
 #: As `CLAIM`, but it skips any number of executions that are held back.
 CLAIM_PAST = Statement(f"""
-    {_due(f"{_WANTED} AND NOT {_BARRED}")} {_CLAIM_DUE} {_CLAIM_RETURNS}
+    {_due(f"{_WANTED} AND NOT {_HELD_BACK}")} {_CLAIM_DUE} {_CLAIM_RETURNS}
 """)
 
 PUT_IN_LINE = Statement(f"""
     {_due(_WANTED)} UPDATE attune_execution SET {IN_LINE_COLUMNS}
-    WHERE id IN due AND {_BARRED} RETURNING id
+    WHERE id IN due AND {_HELD_BACK} RETURNING id
 """)
 
 # For a look-up by id, which a bare comparison could send through the index of due work.
@@ -124,11 +125,11 @@ IS_DUE = "COALESCE(wake_at <= :now, false)"
 _ONE_DUE = f"id = :id AND {IS_DUE} AND lease_owner IS NULL AND action_ref || '' IN :refs"
 
 CLAIM_ONE = Statement(f"""
-    UPDATE attune_execution {_CLAIMED} WHERE {_ONE_DUE} AND NOT {_BARRED} {_CLAIM_RETURNS}
+    UPDATE attune_execution {_CLAIMED} WHERE {_ONE_DUE} AND NOT {_HELD_BACK} {_CLAIM_RETURNS}
 """)
 
 PUT_ONE_IN_LINE = Statement(f"""
-    UPDATE attune_execution SET {IN_LINE_COLUMNS} WHERE {_ONE_DUE} AND {_BARRED} RETURNING id
+    UPDATE attune_execution SET {IN_LINE_COLUMNS} WHERE {_ONE_DUE} AND {_HELD_BACK} RETURNING id
 """)
 
 TAKE_UP_OFFERS = Statement(f"""

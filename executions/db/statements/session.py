@@ -91,8 +91,8 @@ RESET_AND_DEALLOCATE = f"{RESET}; DEALLOCATE ALL"
 
 # A shortcut, on one of the project's connections
 
-DECLARE = "PREPARE {name} AS {text}"
-CALL = "EXECUTE {name}({marks})"
+PREPARE_SHORTCUT = "PREPARE {name} AS {text}"
+EXECUTE_SHORTCUT = "EXECUTE {name}({marks})"
 _RELEASE_SHORTCUT = "RELEASE SAVEPOINT attune_shortcut"
 UNDER_SAVEPOINT = f"SAVEPOINT attune_shortcut; {{}}; {_RELEASE_SHORTCUT}"
 UNDO_SHORTCUT = f"ROLLBACK TO SAVEPOINT attune_shortcut; {_RELEASE_SHORTCUT}"

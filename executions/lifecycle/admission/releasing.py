@@ -3,7 +3,7 @@
 from functools import partial
 
 from executions import clock, db, notifier
-from executions.db.sql import update_returning
+from executions.db.querysets import update_returning
 from executions.db.statements import admission as statements
 from executions.models import Execution
 from executions.statuses import Permit, Status

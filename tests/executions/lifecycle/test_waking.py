@@ -1,4 +1,4 @@
-from executions.db.statements import tree as statements
+from executions.db.statements import waiting as statements
 from executions.lifecycle import leases, waiting
 from executions.lifecycle.waiting import Wait
 from tests.support.runs import status

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from executions import db, ledger
 from executions.conf import conf
-from executions.db.statements.tree import NewEvent
+from executions.db.statements.ledger import NewEvent
 from executions.lifecycle import leases
 from executions.lifecycle.leases import Lease
 from executions.models import Event

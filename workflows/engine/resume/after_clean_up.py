@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.lifecycle import clean_ups, removal
 from executions.models import CleanUp, CleanUpQuerySet, Execution
 from workflows.engine.kinds import ResumeRequest

@@ -11,7 +11,7 @@ from django.db.models import Q, TextField
 from django.db.models.functions import Cast
 
 from executions import values
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.models import Execution
 from workflows.errors import NotAssignee
 from workflows.models import WorkflowStep

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from django.db.models import OuterRef, Q, QuerySet, Subquery
 
 from executions import db, values
-from executions.db.sql import Among
+from executions.db.querysets import Among
 from executions.lifecycle import outcomes
 from executions.lifecycle.outcomes import Outcome
 from executions.models import Execution

@@ -33,12 +33,9 @@ class Prepared:
         if self._uses[text] <= PREPARE_AFTER or not self._may_prepare(connection):
             return text
         name, marks = f"attune_shortcut_{next(_numbers)}", ",".join(["%s"] * text.count("%s"))
-        call = self._calls[text] = session_statements.EXECUTE_SHORTCUT.format(
-            name=name, marks=marks
-        )
-        return (
-            f"{session_statements.PREPARE_SHORTCUT.format(name=name, text=numbered(text))}; {call}"
-        )
+        prepare = session_statements.PREPARE_SHORTCUT.format(name=name, text=numbered(text))
+        self._calls[text] = session_statements.EXECUTE_SHORTCUT.format(name=name, marks=marks)
+        return f"{prepare}; {self._calls[text]}"
 
     def forget(self) -> None:
         """Forget them, once the server has reported one missing, as after `DISCARD ALL`."""

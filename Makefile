@@ -32,7 +32,7 @@ LOWEST_TESTS = tests/executions/values tests/executions/db/test_writer.py \
 LOWEST_EXTRAS = celery,opentelemetry,test
 LINTS = lint-code lint-format lint-types lint-imports lint-migrations
 
-.PHONY: demo test test-postgresql test-browser test-broker test-packaging test-neighbours
+.PHONY: demo test test-slow test-postgresql test-browser test-broker test-packaging test-neighbours
 .PHONY: test-lowest lint $(LINTS) screenshots bench soak soak-short
 .PHONY: soak-sqlite soak-postgresql soak-network soak-redis soak-rabbitmq soak-unfenced
 
@@ -40,9 +40,12 @@ demo: $(VENV)/.has-run
 	ATTUNE_HOME=$${ATTUNE_HOME:-.attune/demo} $(BIN)/attune-web demo
 
 test: $(VENV)/.has-test
-	$(PYTEST) -m "$(PLAIN)"
-	@echo "Not run: make test-postgresql, test-browser, test-broker, test-packaging," \
+	$(PYTEST) -m "$(PLAIN) and not slow"
+	@echo "Not run: make test-slow, test-postgresql, test-browser, test-broker, test-packaging," \
 		"test-neighbours and test-lowest."
+
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m "$(PLAIN) and slow"
 
 test-postgresql: $(VENV)/.has-test
 	@test -n "$$ATTUNE_TEST_DATABASE_URL" || { echo "Set ATTUNE_TEST_DATABASE_URL."; exit 1; }

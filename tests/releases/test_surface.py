@@ -9,7 +9,7 @@ import pytest
 from tests.releases.comparing import losses
 from tests.releases.conftest import SURFACE
 
-pytestmark = pytest.mark.any_database
+pytestmark = [pytest.mark.slow, pytest.mark.any_database]
 
 #: Something of each part that every release has, so that an empty answer cannot pass.
 LANDMARKS = {

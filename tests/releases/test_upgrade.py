@@ -16,7 +16,7 @@ import pytest
 from tests.releases.comparing import losses
 from tests.support.commands import database_url
 
-pytestmark = pytest.mark.timeout(900)
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 MANAGE = Path(__file__).with_name("project") / "manage.py"
 SECRETS = ("tok-5ecret-9f2", "73519046", "0ddba11c0ffee")

@@ -192,6 +192,7 @@ def test_bulk_refuses_a_selection_that_may_not_be_what_was_meant(api, selection,
     assert api.get(f"executions/{one}")["status"] == "requested"
 
 
+@pytest.mark.slow
 @pytest.mark.any_database
 @pytest.mark.django_db(transaction=True)
 def test_a_thousand_runs_resumed_by_filter_keep_to_their_limit():

@@ -86,6 +86,7 @@ def plain_case(operation):
     return operation.Case(path_parameters=in_path, **with_body)
 
 
+@pytest.mark.slow
 def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(start_trees, monkeypatch):
     # Connecting again for each request would take longer than many of them do.
     monkeypatch.setitem(connection.settings_dict, "CONN_MAX_AGE", None)

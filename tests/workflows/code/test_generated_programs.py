@@ -249,6 +249,7 @@ def searching(examples):
 STEP = ("step", 0, 0, ())
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(0 if EXAMPLES > 100 else 600)
 @given(program=PROGRAMS)
 @example(program=(("step", 2, 1, (STEP, ("sleep",), ("receive",), ("step", 0, 1, ()))), STEP))

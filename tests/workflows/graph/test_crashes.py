@@ -50,6 +50,7 @@ def dying_at(fatal, real):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.any_database
 def test_a_worker_that_dies_at_any_write_starts_no_task_twice(attune, monkeypatch):
     for fatal in count(1):

@@ -185,6 +185,7 @@ def test_a_worker_leaves_no_thread_or_connection_behind():
     assert [one for one in opened if one.connection is not None] == []
 
 
+@pytest.mark.slow
 def test_ten_thousand_sleepers_hold_no_thread_or_connection(configure):
     opened = []
 

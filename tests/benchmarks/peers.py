@@ -22,7 +22,9 @@ WORK = [
     ("cancel", "Cancel 1,000 waiting descendants", "ms", lambda s, k: s * 1000),
 ]
 SLOW_CALLS = [
-    ("slow", "2,000 async workflows of three 1 s steps", "s", lambda s, k: s),
+    ("burst", "2,000 async workflows of three 1 s steps, started together", "s", lambda s, k: s),
+    ("burst_orm", "The same, with an ORM query in each step", "s", lambda s, k: s),
+    ("slow", "2,000 such workflows, started one by one", "s", lambda s, k: s),
     ("slow_orm", "The same, with an ORM query in each step", "s", lambda s, k: s),
     ("gathered", "100 steps of 1 s, gathered in one workflow", "s", lambda s, k: s),
 ]

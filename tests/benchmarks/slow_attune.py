@@ -1,12 +1,15 @@
 """This product's side of the slow calls in `peers`. Prints one work's seconds and peaks.
 
-The settings are the defaults, but for `crowd`. The workflows are started one after another in the
-worker's process, and are timed from the first start to the last result.
+The settings are the defaults, but for `crowd`. The workflows are started in the worker's
+process, one after another or, for `burst`, by `asyncio.gather`. They are timed from the first start
+to the last result.
 """
 
 import asyncio
 import json
 import sys
+
+from asgiref.sync import async_to_sync
 
 from tests.benchmarks import harness, peaks
 
@@ -16,7 +19,7 @@ from django.db import connection  # noqa: E402
 from django.test import override_settings  # noqa: E402
 
 from tests.shop.models import Order  # noqa: E402
-from workflows import Worker, gather, step, workflow  # noqa: E402
+from workflows import Worker, agather, gather, step, workflow  # noqa: E402
 
 SETTINGS = {"crowd": {"ASYNC_CONCURRENCY": 10_000}}
 FLOOR_SECONDS = 3
@@ -72,6 +75,20 @@ def slow(scale, seconds, queries=False, count=2000):
 
 def slow_orm(scale, seconds):
     return slow(scale, seconds, queries=True)
+
+
+def burst(scale, seconds, queries=False):
+    numbers = range(int(2000 * scale))
+
+    async def work():
+        handles = await asyncio.gather(*[three_calls.astart(n, seconds, queries) for n in numbers])
+        harness.check(await agather(*handles), [n + 3 for n in numbers])
+
+    return harness.seconds(async_to_sync(work))
+
+
+def burst_orm(scale, seconds):
+    return burst(scale, seconds, queries=True)
 
 
 def gathered(scale, seconds):

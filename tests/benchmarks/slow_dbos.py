@@ -1,8 +1,9 @@
 """DBOS's side of the slow calls in `peers`. Prints one work's seconds and peaks.
 
-Its settings are the defaults, with WAL on SQLite. The workflows are started one after another by
-`start_workflow_async`, with no queue, and are timed from the first start to the last result. The
-query is the same as on our side, through Django, and its connections count with DBOS's own.
+Its settings are the defaults, with WAL on SQLite. The workflows are started by
+`start_workflow_async`, with no queue: one after another or, for `burst`, by `asyncio.gather`. They
+are timed from the first start to the last result. The query is the same as on our side, through
+Django, and its connections count with DBOS's own.
 """
 
 import asyncio
@@ -49,6 +50,17 @@ async def slow(scale, seconds, queries=False):
 
 async def slow_orm(scale, seconds):
     await slow(scale, seconds, queries=True)
+
+
+async def burst(scale, seconds, queries=False):
+    numbers = range(int(2000 * scale))
+    starts = [DBOS.start_workflow_async(three_calls, n, seconds, queries) for n in numbers]
+    handles = await asyncio.gather(*starts)
+    harness.check([await handle.get_result() for handle in handles], [n + 3 for n in numbers])
+
+
+async def burst_orm(scale, seconds):
+    await burst(scale, seconds, queries=True)
 
 
 async def gathered(scale, seconds):

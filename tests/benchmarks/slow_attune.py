@@ -1,15 +1,13 @@
 """This product's side of the slow calls in `peers`. Prints one work's seconds and peaks.
 
 The settings are the defaults, but for `crowd`. The workflows are started in the worker's
-process, one after another or, for `burst`, by `asyncio.gather`. They are timed from the first start
-to the last result.
+process, one after another or, for `burst`, by `map`. They are timed from the first start to
+the last result.
 """
 
 import asyncio
 import json
 import sys
-
-from asgiref.sync import async_to_sync
 
 from tests.benchmarks import harness, peaks
 
@@ -19,7 +17,7 @@ from django.db import connection  # noqa: E402
 from django.test import override_settings  # noqa: E402
 
 from tests.shop.models import Order  # noqa: E402
-from workflows import Worker, agather, gather, step, workflow  # noqa: E402
+from workflows import Worker, gather, step, workflow  # noqa: E402
 
 SETTINGS = {"crowd": {"ASYNC_CONCURRENCY": 10_000}}
 FLOOR_SECONDS = 3
@@ -33,6 +31,14 @@ async def call(n, seconds, queries=False):
 
 @workflow
 async def three_calls(n, seconds, queries):
+    for _ in range(3):
+        n = await call(n, seconds, queries)
+    return n
+
+
+@workflow
+async def three_calls_of(item):
+    n, seconds, queries = item
     for _ in range(3):
         n = await call(n, seconds, queries)
     return n
@@ -79,12 +85,8 @@ def slow_orm(scale, seconds):
 
 def burst(scale, seconds, queries=False):
     numbers = range(int(2000 * scale))
-
-    async def work():
-        handles = await asyncio.gather(*[three_calls.astart(n, seconds, queries) for n in numbers])
-        harness.check(await agather(*handles), [n + 3 for n in numbers])
-
-    return harness.seconds(async_to_sync(work))
+    items, expected = [(n, seconds, queries) for n in numbers], [n + 3 for n in numbers]
+    return harness.seconds(lambda: harness.check(three_calls_of.map(items), expected))
 
 
 def burst_orm(scale, seconds):

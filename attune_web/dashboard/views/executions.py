@@ -14,7 +14,6 @@ from attune_web.queries.filters.searching import LOOKED_AT
 from executions import tree
 from executions.errors import InvalidInput
 from executions.models import Execution, ExecutionQuerySet
-from executions.statuses import Status
 from workflows.engine import kinds
 
 PAGE = 50
@@ -75,7 +74,7 @@ def _listing(request: HttpRequest, conditions: filters.Conditions) -> Context:
     # A ticked row stays, even when it no longer matches or would be pushed off the page.
     kept = {int(key) for key in view_state.keep if key.isdigit()} - {one.id for one in shown}
     shown = sorted([*shown, *everything.filter(id__in=kept)[:PAGE]], key=lambda one: -one.id)
-    in_any_status = filters.narrow(everything, conditions | {"status": Status.values}, matches)
+    in_any_status = filters.in_any_status(everything, conditions, matches)
     counts = status_counts.of(in_any_status, COUNTED_AT_MOST)
     chosen = [counts[status] for status in set(conditions.get("status", counts))]
     return {

@@ -15,7 +15,14 @@ from attune_web.queries.filters.parsing import (
     parse,
     parse_strictly,
 )
-from attune_web.queries.filters.querysets import failed_roots, in_status, narrow, search, search_of
+from attune_web.queries.filters.querysets import (
+    failed_roots,
+    in_any_status,
+    in_status,
+    narrow,
+    search,
+    search_of,
+)
 from attune_web.queries.filters.searching import horizon
 from executions.models import Execution, ExecutionQuerySet
 
@@ -31,6 +38,7 @@ __all__ = [
     "failed_roots",
     "horizon",
     "id_field",
+    "in_any_status",
     "in_status",
     "narrow",
     "parse",

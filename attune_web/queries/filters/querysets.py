@@ -23,7 +23,7 @@ FEW_MATCHES = 2_000
 
 _COLUMNS = ("action_ref", "parent", "root", "queue")
 _TIMES = {"created_after": "created_at__gte", "created_before": "created_at__lt"}
-_SELECTIVE = {"action_ref", "parent", "root", "workflow_execution", "label", "cause"}
+_SELECTIVE = {"action_ref", "parent", "root", "workflow_execution", "label", "cause", "q"}
 
 
 def narrow(
@@ -56,7 +56,14 @@ def narrow(
         found = found.tasks_of(conditions["workflow_execution"])
     if "unserved" in conditions:
         found = _unserved(found)
-    return found.filter(search_of(conditions) if matches is None else matches)
+    return found.filter(_down_the_ids(search_of(conditions) if matches is None else matches))
+
+
+def in_any_status(
+    found: ExecutionQuerySet, conditions: Conditions, matches: Q
+) -> ExecutionQuerySet:
+    """As `narrow`, for counting by status. With no order to keep, a search can use its indexes."""
+    return narrow(found, conditions | {"status": Status.values}, Q()).filter(matches)
 
 
 def in_status(found: ExecutionQuerySet, statuses: Collection[str]) -> ExecutionQuerySet:
@@ -76,7 +83,7 @@ def failed_roots(conditions: Conditions, matches: Q | None = None) -> ExecutionQ
     found = Execution.objects.filter(HAS_CAUSE)
     found = found.exclude(status__in=set(FAILURES) - statuses) if statuses else found.none()
     matches = search_of(conditions | {"top_level_only": True}) if matches is None else matches
-    parts = [matches, *map(_with_label, conditions.get("label", ()))]
+    parts = [_down_the_ids(matches), *map(_with_label, conditions.get("label", ()))]
     apart = {*_TIMES, "within", "status", "top_level_only", "q", "label"}
     found = narrow(found, {name: one for name, one in conditions.items() if name not in apart})
     found, times = found.filter(*parts), _times(conditions)
@@ -87,18 +94,27 @@ def failed_roots(conditions: Conditions, matches: Q | None = None) -> ExecutionQ
 
 
 def search(found: ExecutionQuerySet, text: str) -> ExecutionQuerySet:
-    return found.filter(search_of({"q": text}))
+    return found.filter(_down_the_ids(search_of({"q": text})))
 
 
 def search_of(conditions: Conditions) -> Q:
     """What `q` matches, for a caller that narrows several querysets by the same search."""
     if "q" not in conditions:
         return Q()
-    ways = searching.ways(conditions["q"], conditions)
-    first, *others = map(_ids, ways)
-    # As a negation, which makes SQLite go down the ids and not sort all the matches.
-    any_way = ~reduce(and_, (~way for way in ways))
-    return _ids_if_few(first.union(*others, all=True), any_way)
+    ids, common = searching.among_recent(conditions["q"], conditions), []
+    for way in searching.ways(conditions["q"]):
+        if len(few := list(_ids(way)[: FEW_MATCHES + 1])) <= FEW_MATCHES:
+            ids.update(few)
+        else:
+            common.append(way)
+    return reduce(or_, common, Q(Among("id", ids)))
+
+
+def _down_the_ids(matches: Q) -> Q:
+    """Several ways to match as a negation, which makes SQLite go down the ids and not sort all."""
+    if matches.connector != Q.OR:
+        return matches
+    return ~reduce(and_, (~Q(way) for way in matches.children))
 
 
 def _times(conditions: Conditions) -> dict[str, datetime]:

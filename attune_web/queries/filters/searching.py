@@ -25,8 +25,8 @@ LOOKED_AT = 5_000
 FAILURES_LOOKED_AT = 2_000
 
 
-def ways(text: str, conditions: Conditions) -> list[Q]:
-    """The conditions of which a match meets one. Each can use an index by itself."""
+def ways(text: str) -> list[Q]:
+    """The ways in which an execution of any age can match. Each can use an index by itself."""
     refs = tree.refs()
     named = [ref for ref in refs if text.casefold() in ref.casefold()]
     labelled = _labelled(text)
@@ -34,7 +34,6 @@ def ways(text: str, conditions: Conditions) -> list[Q]:
         Q(action_ref__in=named),
         Q(action_ref__in=refs, key=text),
         Q(id__in=labelled.values("execution")),
-        Q(Among("id", _in_recent(text, conditions) | _in_failures(text, conditions))),
     ]
     # Reading every failure's message is slow, so it is left to searches that name no label.
     if not labelled.exists():
@@ -42,6 +41,11 @@ def ways(text: str, conditions: Conditions) -> list[Q]:
     if number := re.fullmatch(r"#?([0-9]{1,15})", text):
         found.append(Q(id=int(number[1])))
     return found
+
+
+def among_recent(text: str, conditions: Conditions) -> set[int]:
+    """The ids of the newest executions and failures that say the text."""
+    return _in_recent(text, conditions) | _in_failures(text, conditions)
 
 
 def horizon(conditions: Conditions) -> datetime | None:

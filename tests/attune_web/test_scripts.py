@@ -33,7 +33,7 @@ def test_a_script_is_started_from_its_form_and_over_rest(attune, configure):
     browser, api = signed_in("operator"), Api()
 
     page = browser.get(reverse("attune:workflow", args=["parcels.quote"])).text
-    assert 'type="password"' in page and "4471" not in page and HOW not in page
+    assert 'type="password"' in page and "walk-in" not in page and HOW not in page
     filled = {"value.kilos": "3", "value.account": ""}
     browser.post(reverse("attune:start", args=["parcels.quote"]), filled)
     assert get(Execution.objects.get().id).result()["data"] == {"cents": 360}
@@ -41,4 +41,4 @@ def test_a_script_is_started_from_its_form_and_over_rest(attune, configure):
     started = api.post("executions", QUOTE, 201)["id"]
     attune.run_until_idle()
     shown = api.get(f"executions/{started}")
-    assert shown["result"]["data"] == {"cents": 240} and "4471" not in json.dumps(shown)
+    assert shown["result"]["data"] == {"cents": 240} and "walk-in" not in json.dumps(shown)

@@ -47,7 +47,7 @@ def test_a_script_has_defaults_a_result_and_a_log(parcels):
     stdout = 'Looking up the tariff\n{"cents": 180}\n'
     assert result == {"succeeded": True, "exit_code": 0, "stdout": stdout, "data": {"cents": 180}}
     assert log(handle) == ["Quoting 1.5 kg for the account **********"]
-    assert "4471" not in json.dumps(registry.find("parcels.quote").describe())
+    assert "walk-in" not in json.dumps(registry.find("parcels.quote").describe())
 
 
 def test_wrong_parameters_are_refused_at_the_start(parcels):

@@ -93,8 +93,9 @@ def failed_roots(conditions: Conditions, matches: Q | None = None) -> ExecutionQ
     return found.filter(depth=0, **times).order_by("-depth", "-created_at")
 
 
-def search(found: ExecutionQuerySet, text: str) -> ExecutionQuerySet:
-    return found.filter(_down_the_ids(search_of({"q": text})))
+def search(found: ExecutionQuerySet, text: str, **scope: Any) -> ExecutionQuerySet:
+    """`scope`, such as a `root`, chooses whose newest executions are read for part of an input."""
+    return found.filter(_down_the_ids(search_of({"q": text, **scope})))
 
 
 def search_of(conditions: Conditions) -> Q:

@@ -27,7 +27,7 @@ def find(top: Execution, statuses: list[str], text: str, view_state: ViewState) 
     else:
         below = Execution.objects.filter(status__in=statuses or Status.values, id__gt=top.id)
         below = below.below(top)
-    matching = filters.search(below, text) if text else below
+    matching = filters.search(below, text, root=top.root_id) if text else below
     shown = Level("found", matching.only("id"), "id").show(view_state.pages.get("found"))
     ids = [one.id for one in shown if isinstance(one, Execution)]
     steps = _steps(top, ids, statuses, text, view_state)

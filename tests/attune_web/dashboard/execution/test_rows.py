@@ -2,6 +2,7 @@
 
 import pytest
 
+from attune_web.queries.filters import searching
 from tests.support import runs
 from workflows import action, sleep, step, workflow
 
@@ -52,3 +53,15 @@ def test_a_failed_child_shows_among_many_starts_and_one_in_focus_stays(site, ran
     assert ids[30] in site.get(top).rows
     assert ids[20] not in site.get(top).rows
     assert ids[20] in site.get(top, keep=[ids[20]]).rows
+
+
+def test_a_search_in_an_old_tree_finds_a_child_by_its_input(site, attune, monkeypatch):
+    monkeypatch.setattr(searching, "LOOKED_AT", 5)
+    visit = action(name="visit")(lambda city: None)
+    top = workflow(name="tour")(lambda: visit.map(["Lisbon", "Oslo"])).start()
+    attune.run_until_idle()
+    for _ in range(6):
+        visit.start("Rome")
+
+    lisbon, _ = runs.children(top)
+    assert site.get(top, "?q=lisb").rows == [str(top.id), str(lisbon.id)]

@@ -18,6 +18,7 @@ from django.db import connections
 
 from executions import clock
 from executions.conf import conf
+from executions.db import direct
 from executions.db.sql import on_postgresql
 from executions.db.statements import session as session_statements
 
@@ -58,7 +59,7 @@ def begin(root_ids: Iterable[int] = ()) -> None:
     count_for(object())
     locks = _plan(_TREES, root_ids)
     # A direct session has the timeout already, and mostly has no need to wait for an answer.
-    if getattr(connections["default"], "direct", None):
+    if direct.is_attached():
         if locks["keys"]:
             session_statements.LOCK(**locks)
         if time.monotonic() - _clock_set_at < CLOCK_SECONDS:

@@ -30,14 +30,7 @@ async def call(n, seconds, queries=False):
 
 
 @workflow
-async def three_calls(n, seconds, queries):
-    for _ in range(3):
-        n = await call(n, seconds, queries)
-    return n
-
-
-@workflow
-async def three_calls_of(item):
+async def three_calls(item):
     n, seconds, queries = item
     for _ in range(3):
         n = await call(n, seconds, queries)
@@ -73,7 +66,7 @@ def slow(scale, seconds, queries=False, count=2000):
     numbers = range(int(count * scale))
 
     def work():
-        handles = [three_calls.start(n, seconds, queries) for n in numbers]
+        handles = [three_calls.start((n, seconds, queries)) for n in numbers]
         harness.check(gather(*handles), [n + 3 for n in numbers])
 
     return harness.seconds(work)
@@ -86,7 +79,7 @@ def slow_orm(scale, seconds):
 def burst(scale, seconds, queries=False):
     numbers = range(int(2000 * scale))
     items, expected = [(n, seconds, queries) for n in numbers], [n + 3 for n in numbers]
-    return harness.seconds(lambda: harness.check(three_calls_of.map(items), expected))
+    return harness.seconds(lambda: harness.check(three_calls.map(items), expected))
 
 
 def burst_orm(scale, seconds):

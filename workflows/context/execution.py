@@ -4,8 +4,9 @@ import asyncio
 import time
 import uuid
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from datetime import datetime
+from functools import partial
 from typing import Any, TypeVar
 
 from django.conf import settings
@@ -27,7 +28,7 @@ from workflows.engine.claims.claim import Claim
 from workflows.engine.claims.log_buffer import LogSource
 from workflows.engine.claims.publishing import Publication
 from workflows.engine.starting import Start
-from workflows.eventloop import executors
+from workflows.eventloop import executors, inbox
 from workflows.eventloop.bridges import in_thread
 
 T = TypeVar("T")
@@ -172,12 +173,8 @@ class ExecutionContext(Context):
             if inside and not cancelled and not self.is_busy and self.is_cancelled:
                 cancelled = task.cancel()
 
-        def check_interruptions() -> None:
-            with suppress(RuntimeError):  # the loop has closed
-                loop.call_soon_threadsafe(cancel)
-
         try:
-            with self.claim.interruptible(check_interruptions), activate(self):
+            with self.claim.interruptible(partial(inbox.post, loop, cancel)), activate(self):
                 self.give_up_if_told()
                 try:
                     result = await body()

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from contextvars import ContextVar
 from datetime import datetime
+from functools import partial
 
 from asgiref.sync import sync_to_async
 from django.db import connections
@@ -23,6 +24,7 @@ from executions.models import with_ids
 from executions.statuses import Status
 from workflows.engine import holds
 from workflows.errors import WaitTimeout
+from workflows.eventloop import inbox
 from workflows.models import WorkerRecord
 
 logger = logging.getLogger("attune.worker")
@@ -70,11 +72,7 @@ async def ablock(
 ) -> list[Outcome]:
     await sync_to_async(refuse_in_transaction)()
     loop, ended = asyncio.get_running_loop(), asyncio.Event()
-
-    def wake() -> None:
-        with suppress(RuntimeError):  # the loop has closed
-            loop.call_soon_threadsafe(ended.set)
-
+    wake = partial(inbox.post, loop, ended.set)
     watch = _Watch(ids, timeout, give_up_if_told, wake, enough)
     with notifier.listening(notifier.Topic.ENDED, watch.hear):
         while (pause := await sync_to_async(watch.poll)()) is not None:

@@ -14,17 +14,14 @@ from executions.lifecycle import leases
 from executions.lifecycle.admission import admit
 from executions.limits import Limits
 from workflows.definitions import registry
-from workflows.worker.lookout import Lookout
+from workflows.worker.bursts import CLAIM_AT_ONCE, Burst
+from workflows.worker.lookout import Lookout, until_next_look
 from workflows.worker.slots import Quota, Slots
 
 #: How often to look for executions that wait for a permit although no ref here has a limit.
 STRAY_PERMITS_SECONDS = 2.0
 #: The pause before looking at timers after a claim, or at work that another worker has locked.
 GLANCE_SECONDS = 0.005
-#: Slots are filled this many at a time, so that other workers get their share of a burst.
-CLAIM_AT_ONCE = 100
-#: With that many under way, and more coming faster than it claims, it lets them gather this long.
-GATHER_SECONDS = 0.02
 #: One that has claimed nothing for this long spends at most one part in `QUIET_PAUSES` on
 #: looking, since it hears of the other quota's work too, and has to read past that.
 QUIET_SECONDS = 1.0
@@ -44,9 +41,7 @@ class Dispatcher:
         self._heard = False
         #: Whether the last claim filled every slot, so that more is likely to be due.
         self._backlog = False
-        self._lets_gather = False
-        #: That of the last claim.
-        self._priority = 0
+        self._burst = Burst()
         #: Whether its last look found nothing due before the next poll, and it has had no news.
         self._is_idle = False
         self._stopped = threading.Event()
@@ -67,9 +62,8 @@ class Dispatcher:
             pause = conf().POLL_SECONDS
             with self.slots.surviving("Claiming work"):
                 pause = self._dispatch()
-            if self._lets_gather:
-                self._lets_gather = False
-                self._stopped.wait(GATHER_SECONDS)
+            if delay := self._burst.take_delay():
+                self._stopped.wait(delay)
             self._woken.wait(pause)
             self._woken.clear()
 
@@ -107,7 +101,7 @@ class Dispatcher:
         self._backlog = False
         if is_quiet:
             self._stopped.wait(min((time.monotonic() - began) * QUIET_PAUSES, QUIET_SECONDS))
-        pause = max(0, min([poll, *map(clock.until, times.values())]))
+        pause = until_next_look(times.values())
         self._is_idle = pause == poll
         return pause
 
@@ -138,16 +132,14 @@ class Dispatcher:
             claimed = db.write(partial(leases.claim_first, *terms), shortcut=shortcut)
         else:
             claimed = db.write(partial(leases.claim, *terms))
-        is_outpaced = self._woken.is_set() and len(self._quota.taken) >= CLAIM_AT_ONCE
+        under_way, is_more_coming = len(self._quota.taken), self._woken.is_set()
         for one in claimed:
             with self.slots.surviving(f"Starting #{one.id}"):
                 self.slots.run(one)
         self._backlog = len(claimed) == free
         if claimed:
             self._quota.filled_at = time.monotonic()
-            # A claim takes one priority, so a short one with a new priority may have left more.
-            took_all = len(claimed) < CLAIM_AT_ONCE and claimed[0].priority == self._priority
-            self._lets_gather, self._priority = is_outpaced and took_all, claimed[0].priority
+            self._burst.note_claim(len(claimed), claimed[0].priority, under_way, is_more_coming)
         return len(claimed)
 
     def _admit(self) -> None:

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import datetime
 from functools import partial
 
 from executions import clock, db
@@ -10,6 +11,11 @@ from executions.conf import conf
 from executions.lifecycle import leases
 from executions.lifecycle.leases import WorkFilter
 from workflows.definitions import registry
+
+
+def until_next_look(due_times: Iterable[datetime]) -> float:
+    """The seconds until the first of these times, or until the next poll if that is sooner."""
+    return max(0, min([conf().POLL_SECONDS, *map(clock.until, due_times)]))
 
 
 class Lookout:
@@ -27,7 +33,6 @@ class Lookout:
                 self._revision, self._calm_until = registry.revision, 0.0
                 self.work_filter = self.work_filter.for_refs(registry.limits())
             if time.monotonic() >= self._calm_until:
-                times = db.read(partial(leases.due_times, self.work_filter)).values()
-                pause = min([conf().POLL_SECONDS, *map(clock.until, times)])
-                self._calm_until = time.monotonic() + pause
+                times = db.read(partial(leases.due_times, self.work_filter))
+                self._calm_until = time.monotonic() + until_next_look(times.values())
             return max(0, self._calm_until - time.monotonic())

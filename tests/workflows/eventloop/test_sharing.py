@@ -270,3 +270,20 @@ def test_a_stopped_worker_leaves_no_thread_and_hands_async_work_back(configure):
         gate.reached(20)
     assert {(row(one).status, row(one).lease_owner) for one in handles} == {("requested", None)}
     eventually(lambda: set(threading.enumerate()) <= before)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="eager tasks came with Python 3.12")
+def test_executions_still_start_after_one_has_made_the_loops_tasks_eager(transactional_db):
+    @action
+    async def make_eager():
+        asyncio.get_running_loop().set_task_factory(asyncio.eager_task_factory)
+
+    @action
+    async def own_id():
+        await asyncio.sleep(0)
+        return current().execution_id
+
+    with Worker():
+        make_eager.start().result(timeout=20)
+        handle = own_id.start()
+        assert handle.result(timeout=20) == handle.id

@@ -340,4 +340,4 @@ def with_ids(ids: list[int]) -> ExecutionQuerySet:
 
 def with_ancestors(execution_id: int) -> ExecutionQuerySet:
     """A queryset of this execution and all those above it."""
-    return Execution(id=execution_id).get_ancestors() | Execution.objects.filter(id=execution_id)
+    return Execution.objects.filter(id__in=RawSQL(statements.WITH_ANCESTORS, [execution_id]))

@@ -3,8 +3,6 @@
 import re
 from typing import NamedTuple
 
-from django.db.models import Q
-
 from attune_web.dashboard.execution import events
 from executions.models import Event, Execution
 
@@ -24,18 +22,19 @@ class Relative(NamedTuple):
 
 def of(execution: Execution) -> list[Relative]:
     """List an execution's original, and then its latest reruns and forks."""
-    ids = events.of_execution(execution.id).values("id")
-    lines = Event.objects.filter(
-        Q(id__in=ids[:SEARCHED]) | Q(id__in=ids.reverse()[:10]), kind=Event.Kind.RERUN
-    )
-    found = list(
-        filter(None, map(_LINE.match, lines.order_by("id").values_list("message", flat=True)))
-    )
-    shown = [one for one in found if one[1] == "of"] + [one for one in found if one[1] == "as"][
-        -SHOWN:
-    ]
+    found = list(filter(None, map(_LINE.match, _messages(execution))))
+    reruns = [one for one in found if one[1] == "as"]
+    shown = [one for one in found if one[1] == "of"] + reruns[-SHOWN:]
     kept = Execution.objects.only("id").in_bulk([int(one[2]) for one in shown])
     return [Relative(_words(one[1], one[3]), int(one[2]), int(one[2]) in kept) for one in shown]
+
+
+def _messages(execution: Execution) -> list[str]:
+    """Oldest first. It is a union, because PostgreSQL would read the whole ledger for an OR."""
+    ids = events.of_execution(execution.id).values("id")
+    lines = Event.objects.filter(kind=Event.Kind.RERUN).order_by().values_list("id", "message")
+    last, first = lines.filter(id__in=ids[:SEARCHED]), lines.filter(id__in=ids.reverse()[:10])
+    return [message for _, message in sorted(last.union(first))]
 
 
 def _words(direction: str, step_id: str | None) -> str:

@@ -21,14 +21,17 @@ DESCENDANTS = """
     ) SELECT id FROM below
 """
 
-ANCESTORS = """
+_UPWARDS = """
     WITH RECURSIVE above(id) AS (
-        SELECT parent_id FROM attune_execution WHERE id = %s
+        SELECT {first} FROM attune_execution WHERE id = %s
         UNION ALL
         SELECT (SELECT parent_id FROM attune_execution e WHERE e.id = above.id)
         FROM above WHERE above.id IS NOT NULL
     ) SELECT id FROM above
 """
+ANCESTORS = _UPWARDS.format(first="parent_id")
+# For `id IN (ancestors) OR id = %s`, PostgreSQL would read the whole table.
+WITH_ANCESTORS = _UPWARDS.format(first="id")
 
 # The clean-ups of a tree that are younger than an execution, with their subtrees.
 CLEANING_UP = """
